@@ -1,0 +1,80 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from wfstlm.arrays import Costs, Floats, Ints
+
+class Malformed(ValueError): ...
+
+class Tokenizer:
+    def __init__(self, words: str, /) -> None: ...
+    def find(self, word: str, /) -> int: ...
+    def words(self) -> str: ...
+    def encode(self, text: str, grow: bool, keep_blank: bool) -> tuple[Ints, int, int]: ...
+
+def count_ngrams(
+    tokens: Ints, weights: Floats, labels: int, order: int, /
+) -> list[tuple[Ints, Ints, Ints, Floats]]: ...
+
+class Grammar:
+    def score(self, tokens: Ints, sum_paths: bool) -> Floats: ...
+
+class Automaton(Grammar):
+    def __init__(
+        self,
+        offsets: Ints,
+        labels: Ints,
+        costs: Costs,
+        targets: Ints,
+        backoff: Ints,
+        backoff_costs: Costs,
+        finals: Costs,
+        start: int,
+        empty: int,
+        failure: bool,
+    ) -> None: ...
+
+class RowTable:
+    def __init__(self, width: int, /) -> None: ...
+    def __len__(self) -> int: ...
+    def number(self, rows: Ints, /) -> Ints: ...
+
+def suffix_costs(
+    offsets: Ints, targets: Ints, costs: Floats, finals: Floats, sum_paths: bool, /
+) -> Floats | None: ...
+def fst_arc_counts(body: NDArray[np.uint32], states: int, weight_size: int, /) -> Ints: ...
+
+class Network:
+    def __init__(
+        self,
+        offsets: Ints,
+        inputs: Ints,
+        words: Ints,
+        costs: Floats,
+        targets: Ints,
+        finals: Floats,
+        start: int,
+        /,
+    ) -> None: ...
+
+class BestPath:
+    words: list[int]
+    inputs: list[int]
+    cost: float
+    lm_cost: float
+    complete: bool
+    active: int
+
+class Search:
+    def __init__(
+        self,
+        network: Network,
+        grammar: Grammar,
+        beam: float,
+        max_active: int,
+        lm_weight: float,
+        word_penalty: float,
+        align: bool,
+    ) -> None: ...
+    def begin(self) -> None: ...
+    def advance(self, frames: Costs, /) -> None: ...
+    def best(self) -> BestPath: ...

@@ -1,0 +1,92 @@
+// Steps through the linear array of automaton/automaton.py.
+#pragma once
+
+#include "grammar.hpp"
+
+namespace wfstlm {
+
+class Automaton final : public Grammar {
+ public:
+  struct Arrays {
+    Span<int32_t> offsets, labels, targets, backoff;
+    Span<float> costs, backoff_costs, finals;
+  };
+
+  Automaton(Arrays arrays, int32_t start, int32_t empty, bool failure)
+      : a_(arrays), start_(start), empty_(empty), failure_(failure) {
+    const size_t states = a_.finals.size, arcs = a_.labels.size;
+    require(a_.offsets.size == states + 1 && a_.backoff.size == states &&
+                a_.backoff_costs.size == states && a_.targets.size == arcs && a_.costs.size == arcs,
+            "its arrays differ in length");
+    checked(start), checked(empty);
+  }
+
+  State start() const override { return start_; }
+  State restart(State) const override { return empty_; }
+
+  // The function δ of Torres and Varona, Figure 8.
+  void step(Move from, Label word, Moves& out) const override {
+    fail_until(from, [&](Move at) { return take(at, word, out); });
+  }
+
+  double final_cost(State state) const override {
+    double cost = kInfinity;
+    fail_until({state, 0}, [&](Move at) { return (cost = at.cost + a_.finals[at.state]) < kInfinity; });
+    return cost;
+  }
+
+  void epsilons(Move from, Moves& out) const override {
+    const Span<Label> labels = labels_of(from.state);
+    if (labels.size && labels[0] == kEpsilon) take(from, kEpsilon, out);
+    if (!failure_ && a_.backoff[from.state] >= 0) out.push_back(back_off(from));
+  }
+
+  void arc_runs(Move from, std::vector<ArcRun>& out) const override {
+    fail_until(from, [&](Move at) {
+      out.push_back({labels_of(at.state), a_.costs.data + a_.offsets[at.state], at.cost});
+      return false;
+    });
+  }
+
+ private:
+  State checked(int64_t state) const {
+    require(static_cast<size_t>(state) < a_.finals.size, "an arc leads to no state");
+    return state;
+  }
+
+  Span<Label> labels_of(State state) const {
+    const size_t from = a_.offsets[state], to = a_.offsets[state + 1];
+    require(from <= to && to <= a_.labels.size, "a state's arcs are out of range");
+    return a_.labels.slice(from, to);
+  }
+
+  Move back_off(Move from) const {
+    return {checked(a_.backoff[from.state]), from.cost + a_.backoff_costs[from.state]};
+  }
+
+  template <class Done>
+  void fail_until(Move at, Done done) const {
+    for (size_t depth = 0; !done(at) && failure_ && a_.backoff[at.state] >= 0; ++depth) {
+      require(depth < a_.finals.size, "its failure arcs form a cycle");
+      at = back_off(at);
+    }
+  }
+
+  bool take(Move from, Label label, Moves& out) const {
+    const Span<Label> labels = labels_of(from.state);
+    const Label* first = std::lower_bound(labels.begin(), labels.end(), label);
+    const Label* arc = first;
+    for (; arc != labels.end() && *arc == label; ++arc) {
+      const size_t i = arc - a_.labels.data;
+      const double cost = from.cost + a_.costs[i];
+      if (cost < kInfinity) out.push_back({checked(a_.targets[i]), cost});
+    }
+    return arc != first;
+  }
+
+  Arrays a_;
+  State start_, empty_;
+  bool failure_;
+};
+
+}  // namespace wfstlm

@@ -1,0 +1,148 @@
+// The Python bindings.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/string_view.h>
+#include <nanobind/stl/vector.h>
+
+#include "automaton.hpp"
+#include "count.hpp"
+#include "distance.hpp"
+#include "score.hpp"
+#include "search.hpp"
+#include "tokenizer.hpp"
+
+namespace nb = nanobind;
+using namespace nb::literals;
+using namespace wfstlm;
+
+namespace {
+
+template <class T, size_t Dimensions = 1>
+using Array = nb::ndarray<const T, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
+
+template <class T>
+Span<T> span(const Array<T>& array) {
+  return {array.data(), array.size()};
+}
+
+template <class T>
+nb::object to_numpy(std::vector<T>&& values) {
+  auto* owned = new std::vector<T>(std::move(values));
+  nb::capsule owner(owned, [](void* p) noexcept { delete static_cast<std::vector<T>*>(p); });
+  return nb::cast(nb::ndarray<nb::numpy, T, nb::ndim<1>>(owned->data(), {owned->size()}, owner));
+}
+
+template <class Work>
+auto without_gil(Work work) {
+  nb::gil_scoped_release release;
+  return work();
+}
+
+void bind_text(nb::module_& m) {
+  nb::class_<Tokenizer>(m, "Tokenizer")
+      .def(nb::init<std::string_view>())
+      .def("find", &Tokenizer::find)
+      .def("words", [](const Tokenizer& self) { return std::string_view(self.words()); })
+      .def("encode", [](Tokenizer& self, std::string_view text, bool grow, bool keep_blank) {
+        Encoded out = without_gil([&] { return self.encode(text, grow, keep_blank); });
+        return nb::make_tuple(to_numpy(std::move(out.tokens)), out.bad_line, out.bad_label);
+      }, "text"_a, "grow"_a, "keep_blank"_a);
+
+  m.def("count_ngrams", [](Array<Label> tokens, Array<double> weights, Label labels, int order) {
+    nb::list levels;
+    for (Level& l : without_gil([&] { return count_ngrams(span(tokens), span(weights), labels, order); }))
+      levels.append(nb::make_tuple(to_numpy(std::move(l.history)), to_numpy(std::move(l.words)),
+                                   to_numpy(std::move(l.suffix)), to_numpy(std::move(l.counts))));
+    return levels;
+  });
+}
+
+void bind_automata(nb::module_& m) {
+  nb::class_<Grammar>(m, "Grammar").def("score", [](const Grammar& self, Array<Label> tokens, bool sum) {
+    return to_numpy(without_gil([&] { return score(self, span(tokens), sum); }));
+  }, "tokens"_a, "sum_paths"_a);
+
+  // The arrays are borrowed, so they are kept alive and never converted to a temporary.
+  nb::class_<Automaton, Grammar>(m, "Automaton")
+      .def("__init__", [](Automaton* self, Array<int32_t> offsets, Array<Label> labels, Array<float> costs,
+                          Array<int32_t> targets, Array<int32_t> backoff, Array<float> backoff_costs,
+                          Array<float> finals, int32_t start, int32_t empty, bool failure) {
+        new (self) Automaton({span(offsets), span(labels), span(targets), span(backoff), span(costs),
+                              span(backoff_costs), span(finals)}, start, empty, failure);
+      }, "offsets"_a.noconvert(), "labels"_a.noconvert(), "costs"_a.noconvert(), "targets"_a.noconvert(),
+         "backoff"_a.noconvert(), "backoff_costs"_a.noconvert(), "finals"_a.noconvert(), "start"_a,
+         "empty"_a, "failure"_a, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(),
+         nb::keep_alive<1, 5>(), nb::keep_alive<1, 6>(), nb::keep_alive<1, 7>(), nb::keep_alive<1, 8>());
+
+  nb::class_<RowTable>(m, "RowTable")
+      .def(nb::init<size_t>())
+      .def("__len__", &RowTable::size)
+      .def("number", [](RowTable& self, Array<int32_t, 2> rows) {
+        require(rows.shape(1) == self.width(), "the rows have another width than the table");
+        std::vector<int32_t> numbers(rows.shape(0));
+        without_gil([&] {
+          for (size_t i = 0; i < numbers.size(); ++i) numbers[i] = self.number(rows.data() + i * self.width());
+        });
+        return to_numpy(std::move(numbers));
+      });
+
+  m.def("suffix_costs", [](Array<int32_t> offsets, Array<int32_t> targets, Array<double> costs,
+                           Array<double> finals, bool sum) {
+    auto total = without_gil([&] { return suffix_costs(span(offsets), span(targets), span(costs), span(finals), sum); });
+    return total ? to_numpy(std::move(*total)) : nb::none();
+  });
+
+  // OpenFst stores each state as a weight, a 64-bit arc count and the arcs, so finding them is a walk.
+  m.def("fst_arc_counts", [](Array<uint32_t> body, size_t states, size_t weight_size) {
+    std::vector<int64_t> counts;
+    for (size_t at = 0; counts.size() < states; at += weight_size + 2 + counts.back() * (weight_size + 3)) {
+      require(weight_size <= 2 && at + weight_size + 2 <= body.size(), "the FST ends early");
+      counts.push_back(body(at + weight_size));
+    }
+    return to_numpy(std::move(counts));
+  });
+}
+
+void bind_search(nb::module_& m) {
+  nb::class_<Network>(m, "Network")
+      .def("__init__", [](Network* self, Array<int32_t> offsets, Array<Label> inputs, Array<Label> words,
+                          Array<double> costs, Array<int32_t> targets, Array<double> finals, int32_t start) {
+        std::vector<Network::Arc> arcs(inputs.size());
+        require(words.size() == arcs.size() && costs.size() == arcs.size() && targets.size() == arcs.size(),
+                "its arrays differ in length");
+        for (size_t i = 0; i < arcs.size(); ++i) arcs[i] = {inputs(i), words(i), targets(i), costs(i)};
+        new (self) Network({span(offsets).begin(), span(offsets).end()}, std::move(arcs),
+                           {span(finals).begin(), span(finals).end()}, start);
+      });
+
+  nb::class_<BestPath>(m, "BestPath")
+      .def_ro("words", &BestPath::words)
+      .def_ro("inputs", &BestPath::inputs)
+      .def_ro("cost", &BestPath::cost)
+      .def_ro("lm_cost", &BestPath::lm_cost)
+      .def_ro("complete", &BestPath::complete)
+      .def_ro("active", &BestPath::active);
+
+  nb::class_<Search>(m, "Search")
+      .def("__init__", [](Search* self, const Network& network, const Grammar& grammar, double beam,
+                          size_t max_active, double lm_weight, double word_penalty, bool align) {
+        new (self) Search(network, grammar, {beam, std::max<size_t>(max_active, 1), lm_weight, word_penalty, align});
+      }, "network"_a, "grammar"_a, "beam"_a, "max_active"_a, "lm_weight"_a, "word_penalty"_a, "align"_a,
+         nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
+      .def("begin", &Search::begin)
+      .def("advance", [](Search& self, Array<float, 2> frames) {
+        require(frames.shape(1) >= self.columns(), "the emissions have too few columns");
+        nb::gil_scoped_release release;
+        for (size_t t = 0; t < frames.shape(0); ++t) self.advance(frames.data() + t * frames.shape(1));
+      })
+      .def("best", &Search::best);
+}
+
+}  // namespace
+
+NB_MODULE(_wfstlm_kernel, m) {
+  nb::exception<Malformed>(m, "Malformed", PyExc_ValueError);
+  bind_text(m);
+  bind_automata(m);
+  bind_search(m);
+}

@@ -1,0 +1,112 @@
+// Splits UTF-8 text into sentences of labels.
+#pragma once
+
+#include <algorithm>
+#include <string>
+#include <string_view>
+
+#include "common.hpp"
+
+namespace wfstlm {
+
+// The length in bytes of the white space at `at`, as Python's str.split sees it, or 0.
+inline size_t space_length(std::string_view text, size_t at) {
+  const auto byte = [&](size_t i) -> unsigned {
+    return at + i < text.size() ? static_cast<unsigned char>(text[at + i]) : 0;
+  };
+  const unsigned first = byte(0);
+  if (first > ' ' && first < 0xC2) return 0;
+  if (first <= ' ') return first >= 0x1C || (first >= '\t' && first <= '\r');
+  if (first == 0xC2) return byte(1) == 0x85 || byte(1) == 0xA0 ? 2 : 0;
+  if (first < 0xE1 || first > 0xE3) return 0;
+  const unsigned c = (first & 0x0F) << 12 | (byte(1) & 0x3F) << 6 | (byte(2) & 0x3F);
+  const bool space = (c >= 0x2000 && c <= 0x200A) || c == 0x1680 || c == 0x2028 || c == 0x2029 ||
+                     c == 0x202F || c == 0x205F || c == 0x3000;
+  return space ? 3 : 0;
+}
+
+struct Encoded {
+  std::vector<Label> tokens;
+  int64_t bad_line = -1;  // The first line, from 0, with a reserved symbol where a word should be.
+  Label bad_label = 0;
+};
+
+class Tokenizer {
+ public:
+  // `words` ends each word with a line feed; a word's label is its line number, from 0.
+  explicit Tokenizer(std::string_view words) : starts_{0}, slots_(1024, -1) {
+    for (size_t end; (end = words.find('\n')) != words.npos; words.remove_prefix(end + 1))
+      require(add(words.substr(0, end)) + 1 == size(), "a word is listed twice");
+  }
+
+  Label size() const { return static_cast<Label>(starts_.size() - 1); }
+  const std::string& words() const { return words_; }
+  Label find(std::string_view word) const { return slots_[slot_of(word)]; }
+
+  // Writes each line as <s> w1 ... wn </s>. New words are added if `grow`, else they are <unk>.
+  Encoded encode(std::string_view text, bool grow, bool keep_blank) {
+    Encoded out;
+    std::vector<Label> line;
+    for (int64_t number = 0; !text.empty(); ++number) {
+      const size_t length = std::min(text.find('\n'), text.size());
+      split(text.substr(0, length), grow, line);
+      text.remove_prefix(std::min(length + 1, text.size()));
+      auto first = line.begin(), last = line.end();
+      while (first != last && *first == kBos) ++first;
+      while (first != last && last[-1] == kEos) --last;
+      const auto bad = std::find_if(first, last, [](Label label) { return label < kUnknown; });
+      if (bad != last) return {{}, number, *bad};
+      if (first == last && !keep_blank) continue;
+      out.tokens.push_back(kBos);
+      out.tokens.insert(out.tokens.end(), first, last);
+      out.tokens.push_back(kEos);
+    }
+    return out;
+  }
+
+ private:
+  void split(std::string_view line, bool grow, std::vector<Label>& labels) {
+    labels.clear();
+    for (size_t at = 0; at < line.size();) {
+      if (const size_t space = space_length(line, at)) {
+        at += space;
+        continue;
+      }
+      const size_t from = at;
+      while (at < line.size() && !space_length(line, at)) ++at;
+      const std::string_view word = line.substr(from, at - from);
+      const Label label = grow ? add(word) : find(word);
+      labels.push_back(label < 0 ? kUnknown : label);
+    }
+  }
+
+  std::string_view word(Label label) const {
+    return {words_.data() + starts_[label], starts_[label + 1] - starts_[label] - 1};
+  }
+
+  size_t slot_of(std::string_view text) const {
+    const size_t mask = slots_.size() - 1;
+    size_t slot = std::hash<std::string_view>{}(text) & mask;
+    while (slots_[slot] >= 0 && word(slots_[slot]) != text) slot = (slot + 1) & mask;
+    return slot;
+  }
+
+  Label add(std::string_view text) {
+    const size_t slot = slot_of(text);
+    if (slots_[slot] >= 0) return slots_[slot];
+    slots_[slot] = size();
+    words_.append(text).push_back('\n');
+    starts_.push_back(words_.size());
+    if (2 * starts_.size() > slots_.size()) {
+      slots_.assign(2 * slots_.size(), -1);
+      for (Label label = 0; label < size(); ++label) slots_[slot_of(word(label))] = label;
+    }
+    return size() - 1;
+  }
+
+  std::string words_;
+  std::vector<size_t> starts_;
+  std::vector<Label> slots_;
+};
+
+}  // namespace wfstlm

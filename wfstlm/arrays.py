@@ -1,0 +1,47 @@
+"""Array types, and indexing for ragged arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.signedinteger[Any]]
+Floats = NDArray[np.floating[Any]]
+Bools = NDArray[np.bool_]
+Costs = NDArray[np.float32]
+
+
+def cost_of(probabilities: Floats) -> Floats:
+    """−ln p, infinite where p is 0."""
+    with np.errstate(divide="ignore"):
+        costs: Floats = 0.0 - np.log(probabilities)
+    return costs
+
+
+def ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """The quotient, or 0 where the denominator is 0."""
+    out = np.zeros(np.broadcast(numerator, denominator).shape)
+    np.divide(numerator, denominator, out=out, where=denominator != 0)
+    return out
+
+
+def offsets_of(rows: Ints, size: int) -> Ints:
+    """Where each of `size` rows starts, and the last one ends, once items are sorted by row."""
+    return np.concatenate([[0], np.cumsum(np.bincount(rows, minlength=size))])
+
+
+def rows_of(offsets: Ints) -> Ints:
+    """The row of each item: the inverse of `offsets_of`."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """Lays the ranges end to end. Returns the range that each item came from, and the items."""
+    lengths = stops - starts
+    owners = np.repeat(np.arange(len(starts)), lengths)
+    return owners, np.arange(len(owners)) + (stops - np.cumsum(lengths))[owners]
+
+
+def pair_keys(high: Ints, low: Ints) -> Ints:
+    """One integer for each pair of 31-bit numbers, which sorts as the pairs do."""
+    return (high.astype(np.int64) << 32) + low

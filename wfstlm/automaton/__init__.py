@@ -1,0 +1,1 @@
+"""The linear array, and its conversion to and from pynini."""

@@ -1,0 +1,64 @@
+"""A weighted acceptor with one back-off arc a state (Torres and Varona, Section 5)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wfstlm import _kernel
+from wfstlm.arrays import Floats, Ints
+
+ARRAY_TYPES = {
+    "offsets": np.int32,
+    "labels": np.int32,
+    "costs": np.float32,
+    "targets": np.int32,
+    "backoff": np.int32,
+    "backoff_costs": np.float32,
+    "finals": np.float32,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Automaton:
+    """State q owns the arcs offsets[q]:offsets[q + 1], sorted by label. Costs are −ln p."""
+
+    offsets: Ints
+    labels: Ints
+    costs: Floats
+    targets: Ints
+    backoff: Ints  # -1 at a state with no back-off arc.
+    backoff_costs: Floats
+    finals: Floats  # The cost of </s>; infinite where it has no arc of its own.
+    start: int
+    empty: int  # The empty history, where scoring goes on after an unknown word.
+    failure: bool  # Back-off arcs are φ, taken only for a word with no arc. Otherwise they are ε.
+
+    def __post_init__(self) -> None:
+        for name, dtype in ARRAY_TYPES.items():
+            object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), dtype))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Automaton, tuple(getattr(self, field.name) for field in fields(self))
+
+    @property
+    def arrays(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ARRAY_TYPES}
+
+    @cached_property
+    def kernel(self) -> _kernel.Automaton:
+        return _kernel.Automaton(
+            **self.arrays, start=int(self.start), empty=int(self.empty), failure=self.failure
+        )
+
+    @property
+    def states(self) -> int:
+        return len(self.finals)
+
+    @property
+    def arcs(self) -> int:
+        """Word arcs and back-off arcs."""
+        return len(self.labels) + int(np.count_nonzero(self.backoff >= 0))

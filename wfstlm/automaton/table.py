@@ -1,0 +1,219 @@
+"""Any FST as NumPy arrays, moved to and from pynini as bytes in OpenFst's vector layout."""
+
+from __future__ import annotations
+
+import struct
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from wfstlm import _kernel
+from wfstlm.arrays import Bools, Floats, Ints, offsets_of, pair_keys, ranges
+
+if TYPE_CHECKING:
+    import pynini
+    import pywrapfst
+
+ArcType = Literal["standard", "log", "log64"]
+
+FST_MAGIC = struct.pack("<i", 2125659606)
+_WEIGHTS = {"standard": np.dtype("<f4"), "log": np.dtype("<f4"), "log64": np.dtype("<f8")}
+_HEADER = struct.Struct("<iiQqqq")  # Version, flags, properties, start, states, arcs.
+_VERSION = 2
+_EXPANDED_AND_MUTABLE = 3
+
+
+@dataclass(frozen=True, eq=False)
+class ArcTable:
+    """An FST with a row for each arc, in any order."""
+
+    sources: Ints
+    ilabels: Ints
+    olabels: Ints
+    costs: Floats
+    targets: Ints
+    finals: Floats
+    start: int
+
+    @property
+    def states(self) -> int:
+        return len(self.finals)
+
+    @property
+    def is_acceptor(self) -> bool:
+        return np.array_equal(self.ilabels, self.olabels)
+
+    @property
+    def is_deterministic(self) -> bool:
+        """No arc reads ε, and no two arcs of a state read the same label."""
+        return bool(self.ilabels.all() and np.diff(self._index[1]).all())
+
+    @cached_property
+    def offsets(self) -> Ints:
+        """Where each state's arcs start in `sorted()`."""
+        return offsets_of(self.sources, self.states)
+
+    @cached_property
+    def _index(self) -> tuple[Ints, Ints]:
+        keys = pair_keys(self.sources, self.ilabels)
+        order = np.argsort(keys, kind="stable")
+        return order, keys[order]
+
+    def sorted(self) -> ArcTable:
+        """By source, then input label."""
+        return self.select(self._index[0])
+
+    def select(self, arcs: Ints | Bools) -> ArcTable:
+        return ArcTable(
+            self.sources[arcs],
+            self.ilabels[arcs],
+            self.olabels[arcs],
+            self.costs[arcs],
+            self.targets[arcs],
+            self.finals,
+            self.start,
+        )
+
+    def with_arcs(
+        self, sources: Ints, labels: Ints | int, costs: Floats, targets: Ints
+    ) -> ArcTable:
+        """Adds arcs that read and write `labels`."""
+        labels = np.broadcast_to(labels, len(sources))
+        return replace(
+            self,
+            sources=np.concatenate([self.sources, sources]),
+            ilabels=np.concatenate([self.ilabels, labels]),
+            olabels=np.concatenate([self.olabels, labels]),
+            costs=np.concatenate([self.costs, costs]),
+            targets=np.concatenate([self.targets, targets]),
+        )
+
+    def leaving(self, states: Ints, labels: Ints | int = -1) -> tuple[Ints, Ints]:
+        """The arcs of each state that read its label, or all of them where that is negative.
+
+        Returns, for each arc found, its position in `states` and its row.
+        """
+        order, keys = self._index
+        labels = np.broadcast_to(labels, len(states))
+        starts, stops = self.offsets[states], self.offsets[states + 1]
+        chosen = np.flatnonzero((labels >= 0) & (starts < stops))
+        wanted = pair_keys(states[chosen], labels[chosen])
+        starts[chosen] = np.searchsorted(keys, wanted, "left")
+        stops[chosen] = np.searchsorted(keys, wanted, "right")
+        owners, found = ranges(starts, stops)
+        return owners, order[found]
+
+    def suffix_costs(self, sum_paths: bool = True) -> Floats | None:
+        """The cost of all paths, or the best, from each state to the end. None given a cycle."""
+        order = self._index[0]
+        return _kernel.suffix_costs(
+            self.offsets, self.targets[order], self.costs[order], self.finals, sum_paths
+        )
+
+    @property
+    def is_acyclic(self) -> bool:
+        return self.suffix_costs(sum_paths=False) is not None
+
+    def with_labels(self, ilabels: Ints, olabels: Ints | None = None) -> ArcTable:
+        return replace(self, ilabels=ilabels, olabels=ilabels if olabels is None else olabels)
+
+    def keep_states(self, kept: Bools) -> ArcTable:
+        """Drops the other states and their arcs."""
+        number = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, -1)
+        table = self.select(kept[self.sources] & kept[self.targets])
+        return replace(
+            table,
+            sources=number[table.sources],
+            targets=number[table.targets],
+            finals=self.finals[kept],
+            start=int(number[self.start]),
+        )
+
+    @classmethod
+    def empty(cls) -> ArcTable:
+        """Accepts nothing."""
+        return table_of([], {})
+
+    @classmethod
+    def from_fst(cls, fst: pynini.Fst) -> ArcTable:
+        bare = fst.copy().set_input_symbols(None).set_output_symbols(None)
+        data = bare.write_to_string()
+        at = len(_preamble(fst.arc_type()))
+        start, states = _HEADER.unpack_from(data, at)[3:5]
+        body = np.frombuffer(data[at + _HEADER.size :], np.uint32)
+        state_type, arc_type = _record_types(fst.arc_type())
+        counts = _kernel.fst_arc_counts(body, states, state_type["final"].itemsize // 4)
+        in_state = _state_words(counts, state_type, arc_type)
+        arcs = body[~in_state].view(arc_type)
+        return cls(
+            sources=np.repeat(np.arange(states, dtype=np.int32), counts),
+            ilabels=arcs["ilabel"].copy(),
+            olabels=arcs["olabel"].copy(),
+            costs=arcs["cost"].astype(np.float64),
+            targets=arcs["target"].copy(),
+            finals=body[in_state].view(state_type)["final"].astype(np.float64),
+            start=start,
+        )
+
+    def to_fst(
+        self,
+        arc_type: str = "standard",
+        isymbols: pywrapfst.SymbolTableView | None = None,
+        osymbols: pywrapfst.SymbolTableView | None = None,
+    ) -> pynini.Fst:
+        """The result is sorted by input label. `osymbols` defaults to `isymbols`."""
+        import pynini
+
+        state_record, arc_record = _record_types(arc_type)
+        states = np.empty(self.states, state_record)
+        states["final"], states["arcs"] = self.finals, np.diff(self.offsets)
+        rows = self.sorted()
+        arcs = np.empty(len(rows.sources), arc_record)
+        arcs["ilabel"], arcs["olabel"] = rows.ilabels, rows.olabels
+        arcs["cost"], arcs["target"] = rows.costs, rows.targets
+        in_state = _state_words(states["arcs"], state_record, arc_record)
+        body = np.empty(len(in_state), np.uint32)
+        body[in_state], body[~in_state] = states.view(np.uint32), arcs.view(np.uint32)
+        header = _HEADER.pack(_VERSION, 0, _EXPANDED_AND_MUTABLE, self.start, self.states, 0)
+        fst = pynini.Fst.read_from_string(b"".join([_preamble(arc_type), header, body.data]))
+        fst.set_input_symbols(isymbols).set_output_symbols(osymbols or isymbols)
+        return fst
+
+
+def table_of(
+    arcs: list[tuple[int, int, int, float, int]], finals: dict[int, float], start: int = 0
+) -> ArcTable:
+    """Makes a table from (source, input, output, cost, target) rows."""
+    sources, ilabels, olabels, costs, targets = np.array(arcs, float).reshape(-1, 5).T
+    states = int(max(sources.max(initial=start), targets.max(initial=start), *finals, 0)) + 1
+    final_costs = np.full(states, np.inf)
+    final_costs[list(finals)] = list(finals.values())
+    return ArcTable(
+        sources.astype(np.int32),
+        ilabels.astype(np.int32),
+        olabels.astype(np.int32),
+        costs.copy(),
+        targets.astype(np.int32),
+        final_costs,
+        start,
+    )
+
+
+def _preamble(arc_type: str) -> bytes:
+    names = (b"vector", arc_type.encode())
+    return FST_MAGIC + b"".join(struct.pack("<i", len(name)) + name for name in names)
+
+
+def _record_types(arc_type: str) -> tuple[np.dtype[Any], np.dtype[Any]]:
+    weight = _WEIGHTS[arc_type]
+    state = np.dtype([("final", weight), ("arcs", "<i8")])
+    arc = np.dtype([("ilabel", "<i4"), ("olabel", "<i4"), ("cost", weight), ("target", "<i4")])
+    return state, arc
+
+
+def _state_words(counts: Ints, state: np.dtype[Any], arc: np.dtype[Any]) -> Bools:
+    """Marks the 32-bit words of the body that belong to states rather than to arcs."""
+    lengths = np.stack([np.full(len(counts), state.itemsize), counts * arc.itemsize], axis=1) // 4
+    return np.repeat(np.tile([True, False], len(counts)), lengths.ravel())

@@ -1,0 +1,162 @@
+"""Opens users' text as they saved it, and writes files whole or not at all."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import secrets
+import sys
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from wfstlm.errors import InputError, UsageError
+
+PathLike = str | os.PathLike[str]
+
+_BLOCK_BYTES = 1 << 22
+_DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[Any], Any]] = {
+    (b"\x1f\x8b",): gzip.open,
+    tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): bz2.open,
+    (b"\xfd7zXZ\x00",): lzma.open,
+}
+# The little-endian UTF-32 mark begins with the UTF-16 one, so it goes first.
+_MARKS = {
+    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
+    (codecs.BOM_UTF8,): "utf-8",
+}
+
+
+class Block(NamedTuple):
+    """Whole lines, each ended by a line feed."""
+
+    text: str
+    source: str
+    first_line: int
+
+
+def name_of(path: PathLike) -> str:
+    return "<stdin>" if os.fspath(path) == "-" else os.fspath(path)
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[io.BufferedReader]:
+    """Opens a file, or standard input for "-", and decompresses it if its content says so."""
+    try:
+        with ExitStack() as stack:
+            stream: Any = sys.stdin.buffer
+            if os.fspath(path) != "-":
+                stream = stack.enter_context(Path(path).open("rb"))
+            for magic, decompress in _DECOMPRESSORS.items():
+                if stream.peek(10).startswith(magic):
+                    stream = stack.enter_context(decompress(stream))
+                    break
+            yield stream
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        cause = getattr(error, "strerror", None) or f"the compressed file is damaged ({error})"
+        raise InputError(f"{name_of(path)}: {cause}") from None
+
+
+def read_blocks(path: PathLike, encoding: str = "utf-8") -> Iterator[Block]:
+    """Reads text with any line ends. A byte-order mark overrides `encoding`."""
+    source, line = name_of(path), 1
+    with reading(path) as stream:
+        data = stream.read(_BLOCK_BYTES)
+        encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
+        decoder = io.IncrementalNewlineDecoder(_decoder(encoding), translate=True)
+        unfinished: list[str] = []
+        while True:
+            try:
+                # Files joined by `cat` keep their byte-order marks inside.
+                text = decoder.decode(data, final=not data).replace("\ufeff", "")
+            except UnicodeError as error:
+                raise InputError(
+                    f"{source}:{line + _lines_before(error)}: this is not {encoding} text; "
+                    "name its encoding, for example --encoding cp1252"
+                ) from None
+            if "\0" in text:
+                line += text.count("\n", 0, text.index("\0"))
+                raise InputError(
+                    f"{source}:{line}: a NUL character, so this is not a text file; "
+                    "if it is UTF-16, say --encoding utf-16-le"
+                )
+            if not data and (text or any(unfinished)) and not text.endswith("\n"):
+                text += "\n"
+            whole, newline, rest = text.rpartition("\n")
+            if newline:
+                yield Block("".join([*unfinished, whole, newline]), source, line)
+                line += text.count("\n")
+                unfinished.clear()
+            unfinished.append(rest)
+            if not data:
+                return
+            data = stream.read(_BLOCK_BYTES)
+
+
+def read_lines(path: PathLike, encoding: str = "utf-8") -> Iterator[tuple[str, str]]:
+    """Yields "file:line" and the stripped text of each line that is not blank."""
+    for block in read_blocks(path, encoding):
+        for number, line in enumerate(block.text.split("\n"), block.first_line):
+            if stripped := line.strip():
+                yield f"{block.source}:{number}", stripped
+
+
+def _decoder(encoding: str) -> codecs.IncrementalDecoder:
+    try:
+        "".encode(encoding)
+    except LookupError:
+        raise UsageError(f"there is no text encoding named {encoding!r}") from None
+    return codecs.getincrementaldecoder(encoding)()
+
+
+def _lines_before(error: UnicodeError) -> int:
+    if not isinstance(error, UnicodeDecodeError):
+        return 0
+    text = error.object[: error.start].decode(error.encoding, "replace")
+    return text.count("\n") + text.count("\r") - text.count("\r\n")
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[IO[bytes]]:
+    """Writes under a temporary name and renames, so that a failure leaves the old file whole."""
+    target = Path(os.path.realpath(path))
+    temporary = target.parent / f".wfstlm-{secrets.token_hex(6)}.tmp"
+    try:
+        if Path(path).exists() and not Path(path).is_file():
+            # A rename would replace the device or pipe itself.
+            with Path(path).open("wb") as stream:
+                yield stream
+            return
+        with temporary.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        temporary.replace(target)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}") from None
+    finally:
+        if os.path.lexists(temporary):
+            temporary.unlink()
+
+
+def write_lines(path: PathLike, lines: Iterable[str]) -> None:
+    with writing(path) as stream:
+        stream.writelines(f"{line}\n".encode() for line in lines)
+
+
+def check_output(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
+    """Refuses, before the work starts, an output that has no folder or would replace an input."""
+    target = Path(output)
+    if target.is_dir():
+        raise InputError(f"cannot write {target}: it is a folder; name a file")
+    if not target.parent.is_dir():
+        raise InputError(f"cannot write {target}: there is no folder {target.parent}")
+    if target.exists() and any(p and Path(p).exists() and target.samefile(p) for p in inputs):
+        raise InputError(f"{target} is also an input; choose another output")

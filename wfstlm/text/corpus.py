@@ -1,0 +1,94 @@
+"""Turns files or sentences into one array of labels."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby, islice
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from wfstlm import _kernel
+from wfstlm.arrays import Ints
+from wfstlm.errors import InputError, notice
+from wfstlm.files import Block, PathLike, read_blocks
+from wfstlm.text.vocabulary import BOS, EOS, RESERVED, Vocabulary
+
+Sentence = str | Sequence[str]
+# A path, or a collection of sentences and `Path`s. Inside a collection a string is a sentence.
+Text = PathLike | Iterable[Sentence | os.PathLike[str]]
+
+_BLOCK_SENTENCES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """Sentences laid end to end, each as <s> w1 ... wn </s>."""
+
+    vocabulary: Vocabulary
+    tokens: Ints
+
+
+def read_corpus(text: Text, encoding: str = "utf-8") -> Corpus:
+    """Reads training text, which defines the vocabulary. Blank lines are skipped."""
+    tokenizer = _kernel.Tokenizer(Vocabulary.of([]).listing)
+    sources: dict[str, None] = {}
+    parts: list[Ints] = [np.empty(0, np.int32)]
+    for block in blocks_of(text, encoding):
+        sources[block.source] = None
+        parts.append(encode(tokenizer, block, grow=True))
+    tokens = np.concatenate(parts)
+    if not len(tokens):
+        where = ", ".join(sources) or "the training text"
+        raise InputError(f"{where}: no words to train on; give one sentence a line")
+    as_met = tokenizer.words().split("\n")[:-1]
+    vocabulary = Vocabulary.of(as_met)
+    return Corpus(vocabulary, vocabulary.labels(as_met)[tokens])
+
+
+def encode(
+    tokenizer: _kernel.Tokenizer, block: Block, *, grow: bool = False, keep_blank: bool = False
+) -> Ints:
+    try:
+        tokens, bad_line, label = tokenizer.encode(block.text, grow, keep_blank)
+    except TypeError:
+        raise InputError(f"{block.source}: a lone surrogate; decode the text properly") from None
+    if bad_line >= 0:
+        problem = "is a reserved symbol; rename that word"
+        if label in (BOS, EOS):
+            problem = "is inside a sentence; put each sentence on a line of its own"
+        line = block.first_line + bad_line
+        raise InputError(f"{block.source}:{line}: {RESERVED[label]!r} {problem}")
+    return tokens
+
+
+def blocks_of(text: Text, encoding: str = "utf-8") -> Iterator[Block]:
+    if isinstance(text, str | os.PathLike):
+        yield from read_blocks(text, encoding)
+        return
+    line = 1
+    for are_paths, items in groupby(text, lambda item: isinstance(item, os.PathLike)):
+        if are_paths:
+            for path in cast(Iterator[os.PathLike[str]], items):
+                yield from read_blocks(path, encoding)
+            continue
+        while batch := [line_of(cast(Sentence, s)) for s in islice(items, _BLOCK_SENTENCES)]:
+            if line == 1 and all(os.path.isfile(s[:-1]) for s in batch):  # noqa: PTH113
+                notice(f"{batch[0][:-1]!r} is read as a sentence; wrap a file's name in Path()")
+            yield Block("".join(batch), "<sentences>", line)
+            line += len(batch)
+
+
+def line_of(sentence: Sentence) -> str:
+    text = sentence if isinstance(sentence, str) else " ".join(sentence)
+    return text.replace("\n", " ").replace("\ufeff", "") + "\n"
+
+
+def rereadable(text: Text, encoding: str = "utf-8") -> Text:
+    """The text itself if it is a regular file; otherwise its lines, since a pipe is read once."""
+    if isinstance(text, str | os.PathLike) and Path(text).is_file():
+        return text
+    return [line for block in blocks_of(text, encoding) for line in block.text.split("\n")[:-1]]

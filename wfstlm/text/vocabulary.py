@@ -1,0 +1,62 @@
+"""Words and their labels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from wfstlm import _kernel
+from wfstlm.arrays import Ints
+
+if TYPE_CHECKING:
+    import pywrapfst
+
+RESERVED = ("<eps>", "<phi>", "<s>", "</s>", "<unk>")
+EPSILON, PHI, BOS, EOS, UNKNOWN = range(len(RESERVED))
+
+
+class Vocabulary:
+    """The reserved symbols, then the words in code-point order. A label is a position."""
+
+    def __init__(self, listing: str) -> None:
+        """`listing` has every symbol on a line of its own."""
+        self.listing = listing
+        self.tokenizer = _kernel.Tokenizer(listing)
+
+    @classmethod
+    def of(cls, words: Iterable[str]) -> Vocabulary:
+        return cls("\n".join([*RESERVED, *sorted(set(words).difference(RESERVED)), ""]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Vocabulary, (self.listing,)
+
+    def __len__(self) -> int:
+        return len(self.symbols)
+
+    @cached_property
+    def symbols(self) -> list[str]:
+        return self.listing.split("\n")[:-1]
+
+    @property
+    def words(self) -> list[str]:
+        return self.symbols[len(RESERVED) :]
+
+    def labels(self, symbols: Iterable[str]) -> Ints:
+        """The label of each symbol, or -1."""
+        return np.fromiter(map(self.tokenizer.find, symbols), np.int32)
+
+    def symbol_table(self) -> pywrapfst.SymbolTable:
+        return symbol_table(self.symbols, "words")
+
+
+def symbol_table(symbols: Iterable[str], name: str) -> pywrapfst.SymbolTable:
+    """Numbers the symbols from 0."""
+    import pywrapfst
+
+    table = pywrapfst.SymbolTable(name)
+    for symbol in symbols:
+        table.add_symbol(symbol)
+    return table
