@@ -1,0 +1,143 @@
+"""From sentences and lattices to n-gram counts (Section 4)."""
+
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import numpy as np
+import pynini
+import pywrapfst
+
+from wfstlm.algebra.constants import checked, counter
+from wfstlm.algebra.labels import (
+    BOS,
+    DEFAULT,
+    EOS,
+    SPECIAL,
+    Symbols,
+    TokenType,
+    character_labels,
+    common_symbols,
+    parse,
+)
+from wfstlm.algebra.languages import optimize, union_of, unite, word
+from wfstlm.algebra.lazy import apply
+from wfstlm.algebra.normal import as_tree, trim
+from wfstlm.algebra.operands import LOG, dress, operator, symbols_of, undress
+from wfstlm.algebra.real import total
+from wfstlm.arrays import Floats, Ints, cost_of
+from wfstlm.automaton.table import ArcTable, table_of
+from wfstlm.errors import InputError, some
+from wfstlm.text.vocabulary import Vocabulary
+
+
+def corpus_acceptor(
+    sentences: Iterable[str | Sequence[str]],
+    *,
+    token_type: Literal["word"] | TokenType | pywrapfst.SymbolTableView = "word",
+    weights: Iterable[float] | None = None,
+) -> pynini.Fst:
+    """Maps each sentence to its number of occurrences, or to the sum of its weights (Figure 1).
+
+    Words are split at white space, and get a new symbol table unless `token_type` is one.
+    """
+    if isinstance(sentences, str):
+        raise InputError("corpus_acceptor() takes a list of sentences, not one string")
+    symbols: Symbols = None
+    if isinstance(token_type, str) and token_type != "word":
+        strings = [character_labels("".join(s), token_type) for s in sentences]
+    else:
+        split = [s.split() if isinstance(s, str) else s for s in sentences]
+        used = {w for words in split for w in words}
+        symbols = Vocabulary.of(used).symbol_table() if isinstance(token_type, str) else token_type
+        if bad := sorted(w for w in used if w not in SPECIAL and symbols.find(w) <= 0):
+            raise InputError(f"the symbol table has no word {some(bad)}; add or replace it")
+        strings = [parse(words, symbols, "byte") for words in split]
+    counts = np.ones(len(strings)) if weights is None else np.fromiter(weights, float)
+    if len(counts) != len(strings) or not (np.isfinite(counts) & (counts >= 0)).all():
+        raise InputError("give each sentence one weight, finite and not negative")
+    labels = np.array([label for string in strings for label in string], np.int32)
+    table = chains(labels, np.array([len(string) for string in strings], int), counts)
+    _require_corpus(table)
+    return dress(as_tree(table), LOG, symbols, symbols)
+
+
+def chains(labels: Ints, lengths: Ints, weights: Floats) -> ArcTable:
+    """One path for each string, given their labels end to end."""
+    ends = np.cumsum(lengths)[lengths > 0]
+    sources, finals = np.arange(len(labels)), np.full(len(labels) + 1, np.inf)
+    sources[ends - lengths[lengths > 0]] = 0
+    finals[ends] = cost_of(weights[lengths > 0])
+    finals[0] = cost_of(weights[lengths == 0].sum(keepdims=True))[0]
+    return ArcTable(
+        sources, labels, labels, np.zeros(len(labels)), np.arange(1, len(finals)), finals, 0
+    )
+
+
+def lattice_corpus(lattices: Iterable[pynini.Fst], *, normalize: bool = True) -> pynini.Fst:
+    """Unites lattices into a corpus, whose n-gram counts are then expected counts.
+
+    Costs of any arc type are read as −ln p, and a transducer's output side is used. Each lattice
+    counts as one sentence; without `normalize` it counts for its total weight.
+    """
+    tables, costs, symbols = [], [], []
+    for number, lattice in enumerate(lattices, 1):
+        table = undress(lattice)
+        symbols.append(symbols_of(lattice, table.is_acceptor)[1])
+        table = trim(table.with_labels(table.olabels))
+        suffixes = table.suffix_costs()
+        if suffixes is None or suffixes[table.start] == np.inf:
+            problem = "has a cycle" if suffixes is None else "has no path"
+            raise InputError(f"lattice {number} {problem}; leave it out")
+        tables.append(table)
+        costs.append(-suffixes[table.start] if normalize else 0.0)
+    common = common_symbols(symbols)
+    return dress(union_of(tables, np.array(costs)), LOG, common, common)
+
+
+@operator()
+def delimit(corpus: pynini.Fst, count: int = 1) -> pynini.Fst:
+    """Puts `count` <s> before each sentence and as many </s> after it, in place of any there."""
+    table = undress(corpus)
+    if np.isin(table.ilabels, (BOS, EOS)).any():
+        _require_corpus(table)
+        stripped = apply(_delimiter_remover(), corpus)
+        if not np.isclose(total(stripped), total(corpus), rtol=1e-9, atol=0):
+            raise InputError("<s> or </s> is inside a sentence; split the sentence there")
+        corpus = stripped
+    return word([BOS] * count) + corpus + word([EOS] * count)
+
+
+@operator()
+def count_ngrams(corpus: pynini.Fst, order: int) -> pynini.Fst:
+    """Maps each N-gram to its number of occurrences, or its expected number (Def. 17)."""
+    _require_corpus(undress(corpus))
+    return optimize(apply(counter(order), corpus))
+
+
+@operator()
+def count_orders(corpus: pynini.Fst, order: int) -> pynini.Fst:
+    """The counts of all orders up to `order`, with one <s> and one </s> around each sentence.
+
+    The counts of shards can be joined by `unite` and passed to `robust_model_from_counts`.
+    """
+    sentences = delimit(corpus)
+    return unite(*(count_ngrams(sentences, n) for n in range(1, checked(order) + 1)))
+
+
+def _require_corpus(table: ArcTable) -> None:
+    for name in ("<phi>", "<alpha>", "<?>"):
+        if (table.ilabels == SPECIAL[name]).any():
+            raise InputError(f"the corpus holds {name}, which the algebra reserves; rename it")
+    if not table.is_acyclic and not trim(table).is_acyclic:
+        raise InputError(
+            "the corpus has a cycle, so its counts may be infinite; a corpus is a finite set of "
+            "sentences, such as corpus_acceptor() or lattice_corpus() makes"
+        )
+
+
+def _delimiter_remover() -> pynini.Fst:
+    before, inside, after, dead = range(4)
+    arcs = [(before, BOS, 0, 0.0, before), (inside, BOS, 0, 0.0, dead)]
+    arcs += [(state, DEFAULT, DEFAULT, 0.0, inside) for state in (before, inside)]
+    arcs += [(state, EOS, 0, 0.0, after) for state in (before, inside, after)]
+    return table_of(arcs, dict.fromkeys((before, inside, after), 0.0)).to_fst(LOG)

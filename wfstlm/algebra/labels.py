@@ -1,0 +1,128 @@
+"""The algebra's special symbols, and how they fit into a user's symbol table.
+
+Inside the algebra they have fixed labels, beyond any alphabet. A symbol table that has them under
+other labels is translated on the way in and on the way out.
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+import pywrapfst
+
+from wfstlm.arrays import Ints
+from wfstlm.errors import InputError
+
+BOS, EOS, PHI, ALPHA, DEFAULT, UNKNOWN, JOINT = range(1_000_000_001, 1_000_000_008)
+SPECIAL = {
+    "<s>": BOS,
+    "</s>": EOS,
+    "<phi>": PHI,
+    "<alpha>": ALPHA,
+    "<?>": DEFAULT,
+    "<unk>": UNKNOWN,
+}
+_NAMES = {label: name for name, label in SPECIAL.items()}
+_SPECIAL_PATTERN = re.compile(f"({'|'.join(map(re.escape, SPECIAL))})")
+
+Symbols = pywrapfst.SymbolTableView | None
+TokenType = Literal["byte", "utf8"]
+
+
+def substitute(labels: Ints, pairs: Mapping[int, int]) -> Ints:
+    result = labels.copy()
+    for old, new in pairs.items():
+        result[labels == old] = new
+    return result
+
+
+def own_labels(symbols: Symbols) -> dict[int, int]:
+    """Maps the fixed label of each special symbol in the table to the table's label for it."""
+    if symbols is None:
+        return {}
+    return {fixed: symbols.find(name) for name, fixed in SPECIAL.items() if symbols.member(name)}
+
+
+def to_fixed(labels: Ints, symbols: Symbols) -> Ints:
+    return substitute(labels, {own: fixed for fixed, own in own_labels(symbols).items() if own})
+
+
+def from_fixed(labels: Ints, symbols: Symbols) -> Ints:
+    return substitute(labels, own_labels(symbols))
+
+
+def with_specials(symbols: Symbols, *labels: Ints) -> Symbols:
+    """The table, or a copy that also names the special symbols among `labels`."""
+    if symbols is None:
+        return None
+    used = {int(label) for array in labels for label in np.unique(array[array >= BOS])}
+    missing = sorted((used & _NAMES.keys()) - own_labels(symbols).keys())
+    if not missing:
+        return symbols
+    extended = symbols.copy()
+    for label in missing:
+        extended.add_symbol(_NAMES[label], label)
+    return extended
+
+
+def common_symbols(tables: Iterable[Symbols]) -> Symbols:
+    """One table with the symbols of all. They must agree on every word's label."""
+    common: Symbols = None
+    for table in tables:
+        if common is None or table is None:
+            common = common or table
+        elif table.labeled_checksum() != common.labeled_checksum():
+            common = _merged(common, table)
+    return common
+
+
+def _merged(
+    first: pywrapfst.SymbolTableView, second: pywrapfst.SymbolTableView
+) -> pywrapfst.SymbolTable:
+    merged = first.copy()
+    for label, name in second:
+        if label == 0 or name in SPECIAL or merged.find(name) == label:
+            continue
+        if merged.member(name) or merged.member(label):
+            clash = f"{name!r} is {merged.find(name)}" if merged.member(name) else None
+            raise InputError(
+                f"the symbol tables clash: {clash or f'{merged.find(label)!r} is {label}'} in one "
+                f"and {name!r} is {label} in another; pass the FSTs through merge_symbols() first"
+            )
+        merged.add_symbol(name, label)
+    return merged
+
+
+def parse(string: str | Sequence[str], symbols: Symbols, token_type: TokenType) -> list[int]:
+    """The fixed labels of a string: words if there is a table, with -1 for one that it lacks."""
+    if symbols is not None:
+        words = string.split() if isinstance(string, str) else string
+        return [SPECIAL.get(word) or symbols.find(word) for word in words]
+    labels: list[int] = []
+    for piece in _SPECIAL_PATTERN.split("".join(string)):
+        labels += [SPECIAL[piece]] if piece in SPECIAL else character_labels(piece, token_type)
+    return labels
+
+
+def character_labels(text: str, token_type: str) -> list[int]:
+    if token_type not in ("byte", "utf8"):
+        raise InputError(f"token_type must be 'byte' or 'utf8' here, not {token_type!r}")
+    return list(text.encode() if token_type == "byte" else map(ord, text))
+
+
+def spell(labels: Iterable[int], symbols: Symbols, token_type: TokenType) -> str:
+    """The inverse of `parse`. A byte that is no whole character is written as \\xNN."""
+    if symbols is not None:
+        return " ".join(_NAMES.get(label) or symbols.find(label) or str(label) for label in labels)
+    pieces = []
+    for label in labels:
+        if label in _NAMES:
+            pieces.append(_NAMES[label].encode())
+        elif token_type == "byte" and label < 256:
+            pieces.append(bytes([label]))
+        else:
+            pieces.append(
+                (chr(label) if label < 0x110000 else f"[{label}]").encode(errors="replace")
+            )
+    return b"".join(pieces).decode(errors="backslashreplace")

@@ -1,0 +1,84 @@
+"""The composition of two machines, which is a machine again."""
+
+import numpy as np
+
+from wfstlm.algebra.labels import DEFAULT
+from wfstlm.algebra.machine import ANY, Arcs, Conditional, Machine, distinct_pairs, joined
+from wfstlm.arrays import Floats, Ints, pair_keys
+
+
+class Product(Machine):
+    """A state is the left one, the right one and a filter.
+
+    Between two symbols the left machine makes all its ε moves before the right one makes any, so
+    that no pair of paths is counted twice. The filter is 1 once the right one has begun.
+    """
+
+    def __init__(self, left: Machine, right: Machine) -> None:
+        self.left, self.right = left, right
+        self.start = np.concatenate([left.start, right.start, [0]]).astype(np.int32)
+        self.is_acceptor = left.is_acceptor and right.is_acceptor
+        self.reads_epsilon = left.reads_epsilon or right.reads_epsilon
+        self.writes_epsilon = left.writes_epsilon or right.writes_epsilon
+
+    def finals(self, states: Ints) -> Floats:
+        left, right = self._halves(states)
+        return self.left.finals(left) + self.right.finals(right)
+
+    def read(self, states: Ints, labels: Ints) -> Arcs:
+        left, right = self._halves(states)
+        first = self._left_arcs(left, right, labels)
+        parts = []
+        if self.left.writes_epsilon:
+            alone = first.select((first.olabels == 0) & (states[first.owners, -1] == 0))
+            parts.append(alone._replace(targets=_rows(alone.targets, right[alone.owners], 0)))
+            first = first.select(first.olabels != 0)
+
+        second = self.right.read(right[first.owners], first.olabels)
+        first = first.select(second.owners)
+        targets = _rows(first.targets, second.targets, 0)
+        parts.append(
+            Arcs(first.owners, first.ilabels, second.olabels, first.costs + second.costs, targets)
+        )
+
+        if self.right.reads_epsilon:
+            asked = np.flatnonzero(labels <= 0)
+            alone = self.right.read(right[asked], np.zeros(len(asked), np.int32)).of(asked)
+            targets = _rows(left[alone.owners], alone.targets, int(self.left.writes_epsilon))
+            parts.append(alone._replace(targets=targets))
+        return joined(*parts)
+
+    def _left_arcs(self, left: Ints, right: Ints, labels: Ints) -> Arcs:
+        if not self.left.is_acceptor:
+            return self.left.read(left, labels)
+        if isinstance(self.left, Conditional) and isinstance(self.right, Conditional):
+            owners, wanted = _either_side(self.left, left, self.right, right, labels)
+            return self.left.read(left[owners], wanted).of(owners)
+        wanted = np.where(labels == ANY, self.right.expects(right), labels)
+        arcs = self.left.read(left, wanted)
+        if self.left.reads_epsilon:
+            asked = np.flatnonzero(wanted != labels)
+            arcs = joined(
+                arcs, self.left.read(left[asked], np.zeros(len(asked), np.int32)).of(asked)
+            )
+        return arcs
+
+    def _halves(self, states: Ints) -> tuple[Ints, Ints]:
+        return states[:, : len(self.left.start)], states[:, len(self.left.start) : -1]
+
+
+def _either_side(
+    first: Conditional, left: Ints, second: Conditional, right: Ints, labels: Ints
+) -> tuple[Ints, Ints]:
+    """The labels that the left states name and, where one has <?>, those that the right names."""
+    owners, named = first.spelled_out(left, labels)
+    open_ended = owners[(named == DEFAULT) & (labels[owners] == ANY)]
+    others, more = second.spelled_out(right[open_ended], np.full(len(open_ended), ANY))
+    return distinct_pairs(
+        np.concatenate([pair_keys(owners, named), pair_keys(open_ended[others], more)])
+    )
+
+
+def _rows(left: Ints, right: Ints, filter_state: int) -> Ints:
+    filters = np.full((len(left), 1), filter_state, np.int32)
+    return np.concatenate([left, right, filters], axis=1, dtype=np.int32)
