@@ -1,0 +1,95 @@
+"""Our own files: a JSON header and aligned arrays that can be memory-mapped (docs/formats.md)."""
+
+import io
+import json
+import math
+import mmap
+import struct
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wfstlm.errors import InputError
+from wfstlm.files import PathLike, writing
+
+MAGIC = b"\x89WFSTLM\n"
+_LENGTH = struct.Struct("<Q")
+_ALIGNMENT = 64
+_DTYPES = ("|u1", "<i4", "<i8", "<f4", "<f8")
+
+
+class Kind(NamedTuple):
+    name: str
+    version: int  # What this release writes. It reads every version up to this one.
+
+
+class Contents(NamedTuple):
+    fields: dict[str, Any]
+    arrays: Mapping[str, NDArray[Any]]
+
+
+def chunks(kind: Kind, contents: Contents) -> Iterator[memoryview]:
+    """The file's bytes, in pieces."""
+    layout, size = {}, 0
+    arrays = {name: np.ascontiguousarray(array) for name, array in contents.arrays.items()}
+    for name, array in arrays.items():
+        layout[name] = {"dtype": array.dtype.str, "shape": array.shape, "offset": size}
+        size += array.nbytes + _padding(array.nbytes)
+    header = {"kind": kind.name, "version": kind.version, "fields": contents.fields}
+    text = json.dumps(header | {"arrays": layout}, allow_nan=False).encode()
+    head = MAGIC + _LENGTH.pack(len(text)) + text
+    for piece in (memoryview(head), *(a.reshape(-1).view(np.uint8).data for a in arrays.values())):
+        yield piece
+        yield memoryview(bytes(_padding(piece.nbytes)))
+
+
+def write(path: PathLike, kind: Kind, contents: Contents) -> None:
+    with writing(path) as stream:
+        stream.writelines(chunks(kind, contents))
+
+
+@contextmanager
+def read(stream: io.BufferedReader, name: str, kind: Kind) -> Iterator[Contents]:
+    """Maps the file. A missing or ill-typed entry met inside the block is reported as damage."""
+    if not stream.peek(len(MAGIC)).startswith(MAGIC):
+        raise InputError(f"{name}: this is not a wfstlm {kind.name}")
+    is_file = isinstance(stream, io.BufferedReader) and stream.seekable()
+    data = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) if is_file else stream.read()
+    try:
+        start = len(MAGIC) + _LENGTH.size
+        end = start + _LENGTH.unpack_from(data, len(MAGIC))[0]
+        header = json.loads(data[start:end])
+        if header["kind"] != kind.name:
+            raise InputError(f"{name}: expected a wfstlm {kind.name}, found its {header['kind']}")
+        if header["version"] > kind.version:
+            raise InputError(
+                f"{name}: format version {header['version']} is newer than {kind.version}, "
+                "the last that this release reads; upgrade wfstlm"
+            )
+        body = memoryview(data)[end + _padding(end) :]
+        yield Contents(
+            header["fields"], {key: _array(body, **spec) for key, spec in header["arrays"].items()}
+        )
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, struct.error) as e:
+        raise InputError(
+            f"{name}: the {kind.name} is cut short or damaged ({e}); build or copy it again"
+        ) from None
+
+
+def text_array(text: str) -> NDArray[np.uint8]:
+    return np.frombuffer(text.encode(), np.uint8)
+
+
+def _array(body: memoryview, dtype: str, shape: list[int], offset: int) -> NDArray[Any]:
+    if dtype not in _DTYPES or min(shape) < 0 or offset % _ALIGNMENT:
+        raise ValueError("an array has an impossible type, shape or place")
+    return np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape)
+
+
+def _padding(size: int) -> int:
+    return -size % _ALIGNMENT

@@ -1,0 +1,1 @@
+"""Counting and smoothing, over a whole order at a time."""

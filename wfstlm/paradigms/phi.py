@@ -1,0 +1,16 @@
+"""Failure back-off in OpenGrm's topology, with any smoothing."""
+
+from wfstlm.automaton.automaton import Automaton
+from wfstlm.ngram.counts import count
+from wfstlm.ngram.smoothing import SMOOTHINGS
+from wfstlm.ngram.topology import backoff_automaton
+from wfstlm.paradigms.paradigm import Paradigm, Settings
+from wfstlm.text.corpus import Corpus
+
+
+def build(corpus: Corpus, settings: Settings) -> Automaton:
+    levels = count(corpus, settings.order)
+    return backoff_automaton(levels, SMOOTHINGS[settings.smoothing](levels), failure=True)
+
+
+PARADIGM = Paradigm(build, SMOOTHINGS)
