@@ -102,7 +102,7 @@ class Concatenator(Virtual):
         self.start = np.array([0, order > 1] + [0] * self.last, np.int32)
 
     def accepts(self, states: Ints) -> Bools:
-        return np.equal(states[:, 0] + states[:, 1], 0)
+        return np.asarray(~states[:, :2].any(axis=1))
 
     def expects(self, states: Ints) -> Ints:
         position, is_first = states[:, 0], states[:, 1] == 1
@@ -155,7 +155,7 @@ class Unfolder(Virtual):
 
     def accepts(self, states: Ints) -> Bools:
         # Published unigrams have no delimiters, so they may stop anywhere.
-        return np.logical_or(states[:, 1] == self.CLOSED, self.ends == 0)
+        return np.isin(states[:, 1], self.CLOSED if self.ends else self.INSIDE)
 
     def expects(self, states: Ints) -> Ints:
         return np.where(states[:, 1] == self.OPENING, self.opening[states[:, 0]], ANY)

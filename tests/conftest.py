@@ -1,0 +1,61 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import wfstlm
+from wfstlm.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("WFSTLM_EXAMPLES", 25)),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The public corpora, which are not part of the project."""
+    folder = Path(os.environ.get("WFSTLM_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("needs the public corpora; point WFSTLM_DATA at them")
+    return folder.resolve()
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in an empty folder, checks its exit status, and returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*args, status=0):
+        try:
+            actual = main([str(arg) for arg in args])
+        except SystemExit as stop:
+            actual = stop.code
+        printed = capsys.readouterr()
+        assert actual == status, printed.err
+        return printed
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def speech(tmp_path_factory):
+    """A folder with train/, test/, lexicon.txt, tones.am and lm.wlm."""
+    from tests import tones
+
+    folder = tmp_path_factory.mktemp("speech")
+    tones.write_folder(folder / "train", 40, seed=0)
+    tones.write_folder(folder / "test", 6, seed=1)
+    lines = (f"{word} {p}\n" for word, variants in tones.LEXICON.items() for p in variants)
+    (folder / "lexicon.txt").write_text("".join(lines))
+    wfstlm.train_am(folder / "train", folder / "lexicon.txt", gaussians=2).save(folder / "tones.am")
+    wfstlm.build(folder / "train/sentences", order=2).save(folder / "lm.wlm")
+    return folder

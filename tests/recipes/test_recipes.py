@@ -1,0 +1,71 @@
+import io
+import random
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import wfstlm
+from recipes import fetch
+from recipes.an4 import prepare as an4
+from recipes.atis import prepare as atis
+from recipes.mla import scenes
+from recipes.synthesis import RATE, Synthesiser
+from wfstlm.acoustic.data import read_folder
+
+
+def archive(tmp_path, names):
+    with tarfile.open(tmp_path / "corpus.tar.gz", "w:gz") as tar:
+        for name in names:
+            member = tarfile.TarInfo(name)
+            member.size = 4
+            tar.addfile(member, io.BytesIO(b"text"))
+    return (tmp_path / "corpus.tar.gz").as_uri()
+
+
+def test_a_download_is_unpacked_once(tmp_path):
+    url, stamp = archive(tmp_path, ["top/etc/a"]), tmp_path / "exp/corpus"
+    fetch.main(str(stamp), url)
+    folder, written = Path(stamp.read_text().splitlines()[0]), stamp.stat().st_ino
+    assert (folder / "etc/a").read_text() == "text"
+    (tmp_path / "corpus.tar.gz").unlink()
+    fetch.main(str(stamp), url)
+    assert stamp.stat().st_ino == written
+    (folder / "etc/a").write_text("changed")
+    fetch.main(str(stamp), url)
+    assert stamp.stat().st_ino != written
+
+
+def test_an_archive_cannot_write_outside_its_folder(tmp_path):
+    with pytest.raises(wfstlm.InputError, match=r"points outside.*CORPUS="):
+        fetch.main(str(tmp_path / "exp/corpus"), archive(tmp_path, ["top/a", "../escaped"]))
+    assert list((tmp_path / "exp").iterdir()) == []
+
+
+def test_atis_is_the_form_column(data, tmp_path):
+    atis.main(data / "atis/conllu", tmp_path)
+    for name in ("train.txt", "dev.txt", "test.txt", "test-closed.txt"):
+        assert (tmp_path / name).read_text() == (data / "atis" / name).read_text()
+
+
+def test_an4_holds_whole_speakers_out(data, tmp_path):
+    an4.main(data / "an4", tmp_path)
+    parts = {name: read_folder(tmp_path / name, transcribed=True) for name in ("train", "fit", "dev", "test")}
+    assert (len(parts["train"]), len(parts["test"])) == (948, 130)
+    assert {*parts["fit"], *parts["dev"]} == set(parts["train"])
+    fit, dev = ({u.speaker for u in parts[name]} for name in ("fit", "dev"))
+    assert len(dev) >= 10 and not fit & dev
+
+
+def test_the_miniature_language_and_its_lexicon_have_the_same_words():
+    rng = random.Random(0)
+    words = {word for _ in range(500) for word in scenes.generate(rng).split()}
+    assert words == set(wfstlm.Lexicon(Path(scenes.__file__).with_name("lexicon.txt")).words)
+
+
+def test_the_synthesiser_has_distinct_voices():
+    synthesiser = Synthesiser()
+    first, second = (synthesiser.say("un círculo grande", f"es+{v}", 175, 50) for v in ("m1", "f2"))
+    assert 0.5 < len(first) / RATE < 3 and first.std() > 0.01
+    assert not np.allclose(first[:8000], second[:8000], atol=0.01)

@@ -1,0 +1,62 @@
+"""Language models as weighted automata. docs/python.md describes these names."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from wfstlm.errors import InputError, Notice
+
+if TYPE_CHECKING:
+    from wfstlm.acoustic.lexicon import Lexicon
+    from wfstlm.acoustic.model import AcousticModel, load_am
+    from wfstlm.building import build
+    from wfstlm.experiments.comparison import compare
+    from wfstlm.experiments.tuning import tune
+    from wfstlm.model import Model, Perplexity, load
+    from wfstlm.search.batch import decode
+    from wfstlm.search.decoder import Decoder, Hypothesis
+    from wfstlm.training.monophones import train_am
+
+# Imported on first use, so that a command loads only the libraries that it needs.
+_HOMES = {
+    "AcousticModel": "acoustic.model",
+    "Decoder": "search.decoder",
+    "Hypothesis": "search.decoder",
+    "Lexicon": "acoustic.lexicon",
+    "Model": "model",
+    "Perplexity": "model",
+    "build": "building",
+    "compare": "experiments.comparison",
+    "decode": "search.batch",
+    "load": "model",
+    "load_am": "acoustic.model",
+    "train_am": "training.monophones",
+    "tune": "experiments.tuning",
+}
+
+__all__ = [
+    "AcousticModel",
+    "Decoder",
+    "Hypothesis",
+    "InputError",
+    "Lexicon",
+    "Model",
+    "Notice",
+    "Perplexity",
+    "build",
+    "compare",
+    "decode",
+    "load",
+    "load_am",
+    "train_am",
+    "tune",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'wfstlm' has no attribute {name!r}")
+    return getattr(import_module(f"wfstlm.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

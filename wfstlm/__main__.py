@@ -1,0 +1,5 @@
+import sys
+
+from wfstlm.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Audio, features, HMMs, the lexicon, and the transducers H and L."""

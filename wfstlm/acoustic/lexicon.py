@@ -1,0 +1,129 @@
+"""Pronunciations, and the transducer L from phones to words."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import pynini
+import pywrapfst
+
+from wfstlm.automaton.table import table_of
+from wfstlm.errors import InputError
+from wfstlm.files import PathLike, name_of, read_lines
+from wfstlm.text.vocabulary import RESERVED, UNKNOWN
+
+SILENCE_PROBABILITY = 0.5
+_NUMBERED = re.compile(r"(?<=.)\(\d+\)$")  # CMU's READ(2).
+_PROBABILITY = re.compile(r"\d*\.\d+(e-\d+)?|\de-\d+")
+_COMMENT = re.compile(r"^;;;.*|\s#\s.*")
+
+
+class Pronunciation(NamedTuple):
+    word: str
+    phones: tuple[str, ...]
+    cost: float
+    place: str
+
+
+class Lexicon:
+    """Words, each with one or more pronunciations."""
+
+    def __init__(
+        self, source: PathLike | Mapping[str, Iterable[str]], *, encoding: str = "utf-8"
+    ) -> None:
+        """Reads lines of `word [probability] phone ...`, or a mapping: {"a": ["AH", "EY"]}."""
+        if isinstance(source, str | os.PathLike):
+            self._name, lines = name_of(source), list(read_lines(source, encoding))
+        else:
+            self._name = "the lexicon"
+            lines = [
+                (self._name, f"{word} {phones}")
+                for word, variants in source.items()
+                for phones in ([variants] if isinstance(variants, str) else variants)
+            ]
+        parsed = [_parse(place, rest) for place, line in lines if (rest := _COMMENT.sub("", line))]
+        distinct = {(p.word, p.phones): p for p in parsed if p.word not in RESERVED[:UNKNOWN]}
+        self._entries = list(distinct.values())
+        if not self._entries:
+            raise InputError(f"{self._name}: no pronunciations; write 'word phone phone ...'")
+
+    def __str__(self) -> str:
+        return self._name
+
+    @property
+    def words(self) -> list[str]:
+        return list(dict.fromkeys(entry.word for entry in self._entries))
+
+    def to_fst(
+        self,
+        phones: pywrapfst.SymbolTableView,
+        words: pywrapfst.SymbolTableView,
+        *,
+        silence: str | None = None,
+        skip_unknown: bool = False,
+    ) -> pynini.Fst:
+        """L, for the words that are in the table. Pronunciations share their prefixes.
+
+        A word is written after its last phone. The `silence` phone may come before and after each.
+        """
+        between_words, root = 0, 1
+        arcs = [(between_words, 0, 0, -math.log1p(-SILENCE_PROBABILITY) if silence else 0.0, root)]
+        if silence:
+            if not phones.member(silence):
+                raise InputError(f"the silence phone {silence!r} is not among the phones")
+            arcs.append(
+                (between_words, phones.find(silence), 0, -math.log(SILENCE_PROBABILITY), root)
+            )
+        labels = {name: label for label, name in phones if label}
+        children: dict[tuple[int, str], int] = {}
+        for entry in pronunciations(self):
+            if not words.member(entry.word) or not _is_sayable(entry, labels, skip_unknown):
+                continue
+            state = root
+            for phone in entry.phones:
+                if (state, phone) not in children:
+                    children[state, phone] = len(children) + 2
+                    arcs.append((state, labels[phone], 0, 0.0, children[state, phone]))
+                state = children[state, phone]
+            arcs.append((state, 0, words.find(entry.word), entry.cost, between_words))
+        return table_of(arcs, {root: 0.0}).to_fst("standard", phones, words)
+
+
+LexiconLike = Lexicon | PathLike | Mapping[str, Iterable[str]]
+
+
+def pronunciations(lexicon: Lexicon) -> Sequence[Pronunciation]:
+    return lexicon._entries
+
+
+def _parse(place: str, line: str) -> Pronunciation:
+    word, *phones = line.split()
+    # A bare 1 is a probability only before a phone that is not a number itself.
+    is_one = len(phones) > 1 and phones[0] == "1" and not phones[1].isdigit()
+    has_probability = is_one or (phones and _PROBABILITY.fullmatch(phones[0]))
+    probability = float(phones.pop(0)) if has_probability else 1.0
+    if not phones:
+        raise InputError(f"{place}: {word!r} has no phones; write 'word phone phone ...'")
+    if not 0 < probability <= 1:
+        raise InputError(f"{place}: the probability of {word!r} must be above 0 and at most 1")
+    if RESERVED[0] in phones:
+        raise InputError(f"{place}: {RESERVED[0]!r} is a reserved symbol; rename that phone")
+    return Pronunciation(_NUMBERED.sub("", word), tuple(phones), -math.log(probability), place)
+
+
+def _is_sayable(entry: Pronunciation, phones: Collection[str], skip_unknown: bool) -> bool:
+    unknown = [phone for phone in entry.phones if phone not in phones]
+    if unknown and not skip_unknown:
+        raise InputError(
+            f"{entry.place}: phone {unknown[0]!r} in {entry.word!r} is not in the acoustic model; "
+            "use --skip-unknown to drop the pronunciation"
+        )
+    return not unknown
+
+
+def as_lexicon(source: LexiconLike, encoding: str = "utf-8") -> Lexicon:
+    return source if isinstance(source, Lexicon) else Lexicon(source, encoding=encoding)

@@ -1,0 +1,79 @@
+"""The `wfstlm` command: arguments and printing. Each command imports its libraries as it runs."""
+
+import argparse
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from wfstlm.cli import experiments, models, speech
+from wfstlm.errors import InputError, Notice, UsageError
+
+_INTERRUPTED, _BROKEN_PIPE = 130, 141  # What a shell reports for those signals.
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"wfstlm {version('wfstlm')}")
+        parser.exit()
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="wfstlm",
+        description="Language models as weighted automata.",
+        epilog="example:\n  wfstlm build train.txt -o lm.wlm && wfstlm ppl lm.wlm test.txt",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for group in (models, speech, experiments):
+        group.add_commands(commands)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = make_parser().parse_args(argv)
+    log, handler = logging.getLogger("wfstlm"), logging.StreamHandler()
+    log.setLevel(logging.WARNING if args.quiet else logging.INFO)
+    log.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            _show_each_notice_once()
+            status = args.run(args)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"wfstlm: error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, UsageError) else 1
+    except BrokenPipeError:
+        # Python flushes again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    except (OSError, MemoryError) as error:
+        print(
+            f"wfstlm: error: {error if isinstance(error, OSError) else 'out of memory'}",
+            file=sys.stderr,
+        )
+        return 1
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    finally:
+        log.removeHandler(handler)
+    return int(status or 0)
+
+
+def _show_each_notice_once() -> None:
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"wfstlm: warning: {message}", file=sys.stderr)
+
+    warnings.simplefilter("always", Notice)
+    warnings.showwarning = show

@@ -1,0 +1,1 @@
+"""The decoder, and alignment by the same search."""
