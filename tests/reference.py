@@ -53,7 +53,8 @@ def witten_bell_backoff(table, history, word, normalised=True):
 def chain_rule(probability, sentence, order, delimiters=1):
     words = ("<s>",) * delimiters + tuple(sentence.split()) + (END,) * delimiters
     return math.prod(
-        probability(words[max(i - order + 1, 0) : i], words[i]) for i in range(delimiters, len(words))
+        probability(words[max(i - order + 1, 0) : i], words[i])
+        for i in range(delimiters, len(words))
     )
 
 
@@ -107,7 +108,8 @@ def expand_failures(fst):
 
 def mass_of_each_state(fst):
     return [
-        math.exp(-float(fst.final(state))) + sum(math.exp(-float(a.weight)) for a in fst.arcs(state))
+        math.exp(-float(fst.final(state)))
+        + sum(math.exp(-float(a.weight)) for a in fst.arcs(state))
         for state in fst.states()
     ]
 

@@ -22,7 +22,9 @@ def grammar(table, arcs, finals, arc_type="standard"):
     fst.add_states(1 + max(max(arc[0], arc[3]) for arc in arcs))
     for source, word, cost, target in arcs:
         label = table.find(word)
-        fst.add_arc(source, pynini.Arc(label, label, pynini.Weight(fst.weight_type(), cost), target))
+        fst.add_arc(
+            source, pynini.Arc(label, label, pynini.Weight(fst.weight_type(), cost), target)
+        )
     for state in finals:
         fst.set_final(state)
     return fst.set_start(0).set_input_symbols(table).set_output_symbols(table)
@@ -49,7 +51,9 @@ def test_a_model_with_unk_reports_both_perplexities():
 
 def test_scores_keep_blank_lines_in_place():
     model = wfstlm.build(CORPUS)
-    assert model.scores(["a", "", ["b", "c"]]) == pytest.approx([model.score(s) for s in ("a", "", "b c")])
+    assert model.scores(["a", "", ["b", "c"]]) == pytest.approx(
+        [model.score(s) for s in ("a", "", "b c")]
+    )
 
 
 def test_a_model_can_be_sent_to_another_process():
@@ -71,7 +75,9 @@ def test_any_acceptor_is_a_model():
     model = wfstlm.load(grammar(table, arcs, [2]))
     assert model.words == ["x", "y"]
     for probe in ("", "x", "x y x", "y y"):
-        summed, best = (log10_by_pynini(grammar(table, arcs, [2], t), probe) for t in ("log64", "standard"))
+        summed, best = (
+            log10_by_pynini(grammar(table, arcs, [2], t), probe) for t in ("log64", "standard")
+        )
         assert model.score(probe) == pytest.approx(summed, abs=1e-6)
         assert model.score(probe, viterbi=True) == pytest.approx(best, abs=1e-6)
 
@@ -107,7 +113,11 @@ def test_an_acceptor_with_no_meaning_is_refused(arcs, message):
 
 @pytest.mark.parametrize(
     ("fst", "message"),
-    [(pynini.accep("a"), "no symbol table"), (pynini.cross("a", "b"), "transducer"), (pynini.Fst(), "empty")],
+    [
+        (pynini.accep("a"), "no symbol table"),
+        (pynini.cross("a", "b"), "transducer"),
+        (pynini.Fst(), "empty"),
+    ],
 )
 def test_an_fst_that_is_no_grammar_is_refused(fst, message):
     with pytest.raises(wfstlm.InputError, match=message):

@@ -8,8 +8,12 @@ from wfstlm import parallel
 
 
 def test_a_flat_start_learns_the_tones(speech):
-    results = wfstlm.decode(speech / "test", am=speech / "tones.am", lexicon=tones.LEXICON, lm=speech / "lm.wlm")
-    assert [r.text for r in results.values()] == (speech / "test/sentences").read_text().splitlines()
+    results = wfstlm.decode(
+        speech / "test", am=speech / "tones.am", lexicon=tones.LEXICON, lm=speech / "lm.wlm"
+    )
+    assert [r.text for r in results.values()] == (
+        speech / "test/sentences"
+    ).read_text().splitlines()
 
 
 def test_the_model_does_not_depend_on_the_number_of_cores(speech, tmp_path, monkeypatch):
@@ -21,7 +25,9 @@ def test_the_model_does_not_depend_on_the_number_of_cores(speech, tmp_path, monk
 def test_what_training_cannot_use_is_reported(speech, tmp_path):
     folder = shutil.copytree(speech / "test", tmp_path / "data")
     lines = (folder / "text").read_text().splitlines()
-    (folder / "text").write_text("\n".join([lines[0] + " zebra", lines[1] + " a" * 200, *lines[2:]]))
+    (folder / "text").write_text(
+        "\n".join([lines[0] + " zebra", lines[1] + " a" * 200, *lines[2:]])
+    )
     with pytest.warns(wfstlm.Notice) as notices:
         wfstlm.train_am(folder, tones.LEXICON | {"e": ["hum"]}, gaussians=1)
     said = " ".join(str(notice.message) for notice in notices)

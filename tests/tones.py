@@ -24,7 +24,9 @@ def speak(sentence, rng, rate=16000):
 def write_folder(folder, count, seed):
     rng = np.random.default_rng(seed)
     folder.mkdir()
-    texts = {f"u{i:02}": " ".join(rng.choice(list(LEXICON), rng.integers(2, 5))) for i in range(count)}
+    texts = {
+        f"u{i:02}": " ".join(rng.choice(list(LEXICON), rng.integers(2, 5))) for i in range(count)
+    }
     for name, text in texts.items():
         soundfile.write(folder / f"{name}.wav", speak(text, rng), 16000)
     (folder / "wav.scp").write_text("".join(f"{name} {name}.wav\n" for name in texts))

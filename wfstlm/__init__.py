@@ -8,9 +8,11 @@ from wfstlm.errors import InputError, Notice
 if TYPE_CHECKING:
     from wfstlm.acoustic.lexicon import Lexicon
     from wfstlm.acoustic.model import AcousticModel, load_am
-    from wfstlm.building import build
+    from wfstlm.building import build, count
+    from wfstlm.drawing import draw
     from wfstlm.experiments.comparison import compare
     from wfstlm.experiments.tuning import tune
+    from wfstlm.formats.dot import Drawing
     from wfstlm.model import Model, Perplexity, load
     from wfstlm.search.batch import decode
     from wfstlm.search.decoder import Decoder, Hypothesis
@@ -26,6 +28,9 @@ _HOMES = {
     "Perplexity": "model",
     "build": "building",
     "compare": "experiments.comparison",
+    "count": "building",
+    "draw": "drawing",
+    "Drawing": "formats.dot",
     "decode": "search.batch",
     "load": "model",
     "load_am": "acoustic.model",
@@ -36,6 +41,7 @@ _HOMES = {
 __all__ = [
     "AcousticModel",
     "Decoder",
+    "Drawing",
     "Hypothesis",
     "InputError",
     "Lexicon",
@@ -44,7 +50,9 @@ __all__ = [
     "Perplexity",
     "build",
     "compare",
+    "count",
     "decode",
+    "draw",
     "load",
     "load_am",
     "train_am",

@@ -10,7 +10,7 @@ import secrets
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -23,6 +23,12 @@ _DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[Any], Any]] = {
     (b"\x1f\x8b",): gzip.open,
     tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): bz2.open,
     (b"\xfd7zXZ\x00",): lzma.open,
+}
+COMPRESSORS: dict[str, Callable[[Any], Any]] = {
+    # With no name and no time in its header, the same text gives the same bytes.
+    ".gz": lambda stream: gzip.GzipFile("", "wb", 6, stream, mtime=0),
+    ".bz2": lambda stream: bz2.open(stream, "wb"),  # noqa: SIM115
+    ".xz": lambda stream: lzma.open(stream, "wb"),  # noqa: SIM115
 }
 # The little-endian UTF-32 mark begins with the UTF-16 one, so it goes first.
 _MARKS = {
@@ -146,8 +152,17 @@ def writing(path: PathLike) -> Iterator[IO[bytes]]:
             temporary.unlink()
 
 
-def write_lines(path: PathLike, lines: Iterable[str]) -> None:
+@contextmanager
+def writing_text(path: PathLike) -> Iterator[IO[bytes]]:
+    """`writing`, compressed if the name ends in .gz, .bz2 or .xz."""
     with writing(path) as stream:
+        compress = COMPRESSORS.get(Path(path).suffix.lower())
+        with compress(stream) if compress else nullcontext(stream) as output:
+            yield output
+
+
+def write_lines(path: PathLike, lines: Iterable[str]) -> None:
+    with writing_text(path) as stream:
         stream.writelines(f"{line}\n".encode() for line in lines)
 
 

@@ -17,7 +17,7 @@ from wfstlm.automaton.convert import from_fst, to_table
 from wfstlm.automaton.table import FST_MAGIC, ArcType
 from wfstlm.errors import InputError, UsageError, notice
 from wfstlm.files import Block, PathLike, name_of, reading
-from wfstlm.formats import container, openfst, wlm
+from wfstlm.formats import container, dot, openfst, wlm
 from wfstlm.text.corpus import Sentence, Text, blocks_of, encode, line_of
 from wfstlm.text.vocabulary import BOS, EPSILON, PHI, UNKNOWN
 
@@ -50,6 +50,13 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<wfstlm.Model {self.method}, order {self.order}>"
+
+    def _repr_svg_(self) -> str | None:
+        """In a notebook, a small model is shown as a drawing."""
+        try:
+            return dot.draw_automaton(self._stored.vocabulary, self._stored.automaton).svg()
+        except InputError:
+            return None
 
     def __contains__(self, word: str) -> bool:
         return self._stored.vocabulary.tokenizer.find(word) > UNKNOWN

@@ -8,13 +8,17 @@ import wfstlm
 from wfstlm.search.alignment import Aligner
 from wfstlm.text.vocabulary import Vocabulary
 
-KINDS = [(cls, kind) for cls in (GaussianHMM, GMMHMM) for kind in ("diag", "full", "tied", "spherical")]
+KINDS = [
+    (cls, kind) for cls in (GaussianHMM, GMMHMM) for kind in ("diag", "full", "tied", "spherical")
+]
 
 
 def fitted(cls, kind, offset=0.0):
     rng = np.random.default_rng(0)
     centres = rng.normal(offset, 3, (3, 4))
-    frames = centres[rng.integers(3, size=60).repeat(5)] + rng.normal(size=(300, 4)) @ rng.normal(size=(4, 4))
+    frames = centres[rng.integers(3, size=60).repeat(5)] + rng.normal(size=(300, 4)) @ rng.normal(
+        size=(4, 4)
+    )
     extra = {"n_mix": 2} if cls is GMMHMM else {}
     return cls(3, covariance_type=kind, n_iter=2, random_state=0, **extra).fit(frames), frames[:40]
 
@@ -37,7 +41,10 @@ def test_viterbi_equals_hmmlearns(cls):
     am, lexicon = wfstlm.AcousticModel.from_hmmlearn({"p": model}), wfstlm.Lexicon({"w": ["p"]})
     score, states = model.decode(frames)
     emissions = am.log_likelihoods(frames)
-    assert Aligner(am, lexicon, Vocabulary.of(["w"])).align(emissions, ["w"]).tolist() == states.tolist()
+    assert (
+        Aligner(am, lexicon, Vocabulary.of(["w"])).align(emissions, ["w"]).tolist()
+        == states.tolist()
+    )
     once = wfstlm.build(["w"], method="ktss", order=2, smoothing="none")
     result = wfstlm.Decoder(am, lexicon, once, beam=math.inf).decode_emissions(emissions)
     assert -result.cost == pytest.approx(score + 39 * math.log(0.75) + math.log(0.25), abs=1e-2)
@@ -48,7 +55,9 @@ def test_phones_of_different_shapes_in_one_model(tmp_path):
     frames = fitted(*KINDS[0])[1]
     wfstlm.AcousticModel.from_hmmlearn(models).save(tmp_path / "am")
     expected = np.hstack([model._compute_log_likelihood(frames) for model in models.values()])
-    assert wfstlm.load_am(tmp_path / "am").log_likelihoods(frames) == pytest.approx(expected, rel=1e-4, abs=1e-3)
+    assert wfstlm.load_am(tmp_path / "am").log_likelihoods(frames) == pytest.approx(
+        expected, rel=1e-4, abs=1e-3
+    )
 
 
 def test_a_trained_model_survives_the_round_trip(speech):
@@ -58,7 +67,10 @@ def test_a_trained_model_survives_the_round_trip(speech):
     expected = np.hstack([model._compute_log_likelihood(features) for model in models.values()])
     assert am.log_likelihoods(features) == pytest.approx(expected, rel=1e-4, abs=1e-2)
     again = wfstlm.AcousticModel.from_hmmlearn(models, silence=am.silence)
-    first, second = (wfstlm.Decoder(m, speech / "lexicon.txt", speech / "lm.wlm").decode(audio) for m in (am, again))
+    first, second = (
+        wfstlm.Decoder(m, speech / "lexicon.txt", speech / "lm.wlm").decode(audio)
+        for m in (am, again)
+    )
     assert (first.words, first.cost) == (second.words, second.cost)
 
 

@@ -16,7 +16,9 @@ def decoder(speech):
     return wfstlm.Decoder(speech / "tones.am", speech / "lexicon.txt", speech / "lm.wlm")
 
 
-@pytest.mark.parametrize(("name", "rate", "channels"), [("a.wav", 16000, 1), ("a.flac", 44100, 2), ("a.wav", 22050, 2)])
+@pytest.mark.parametrize(
+    ("name", "rate", "channels"), [("a.wav", 16000, 1), ("a.flac", 44100, 2), ("a.wav", 22050, 2)]
+)
 def test_other_rates_formats_and_channels(decoder, tmp_path, name, rate, channels):
     samples = soxr.resample(tones.speak("c a b d", np.random.default_rng(5)), 16000, rate)
     samples = np.column_stack([samples] * channels)
@@ -27,7 +29,12 @@ def test_other_rates_formats_and_channels(decoder, tmp_path, name, rate, channel
 
 @pytest.mark.parametrize(
     ("samples", "message"),
-    [([], "empty"), ([0.0] * 9000, "silent"), ([0.1, -0.1] * 40, "too short"), ([np.nan] * 9000, "NaN")],
+    [
+        ([], "empty"),
+        ([0.0] * 9000, "silent"),
+        ([0.1, -0.1] * 40, "too short"),
+        ([np.nan] * 9000, "NaN"),
+    ],
 )
 def test_unusable_audio_is_named(decoder, samples, message):
     with pytest.raises(wfstlm.InputError, match=message):
@@ -40,7 +47,9 @@ def test_segments_cut_a_recording(speech, tmp_path):
     soundfile.write(tmp_path / "long one.wav", np.concatenate([first, second]), 16000)
     (tmp_path / "wav.scp").write_text("r long one.wav\n")
     (tmp_path / "segments").write_text(f"y r {len(first) / 16000} -1\nx r 0 {len(first) / 16000}\n")
-    results = wfstlm.decode(tmp_path, am=speech / "tones.am", lexicon=speech / "lexicon.txt", lm=speech / "lm.wlm")
+    results = wfstlm.decode(
+        tmp_path, am=speech / "tones.am", lexicon=speech / "lexicon.txt", lm=speech / "lm.wlm"
+    )
     assert [(name, result.text) for name, result in results.items()] == [("y", "d c"), ("x", "a b")]
 
 
@@ -63,10 +72,20 @@ def test_a_bad_folder_is_named(tmp_path, files, message):
 
 
 def test_lexicon_dialects(tmp_path):
-    text = ";;; CMU\nREAD  R IY D\nREAD(2)\tR EH D # past\nTHE 0.25 DH IY\nA 1 AH\n#1 W AH N\n<s> SIL\nA AH\n"
+    text = ";;; CMU\nREAD  R IY D\nREAD(2)\tR EH D # past\n"
+    text += "THE 0.25 DH IY\nA 1 AH\n#1 W AH N\n<s> SIL\nA AH\n"
     (tmp_path / "lexicon").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
-    found = [(p.word, " ".join(p.phones), math.exp(-p.cost)) for p in pronunciations(wfstlm.Lexicon(tmp_path / "lexicon"))]
-    assert found == [("READ", "R IY D", 1), ("READ", "R EH D", 1), ("THE", "DH IY", 0.25), ("A", "AH", 1), ("#1", "W AH N", 1)]
+    found = [
+        (p.word, " ".join(p.phones), math.exp(-p.cost))
+        for p in pronunciations(wfstlm.Lexicon(tmp_path / "lexicon"))
+    ]
+    assert found == [
+        ("READ", "R IY D", 1),
+        ("READ", "R EH D", 1),
+        ("THE", "DH IY", 0.25),
+        ("A", "AH", 1),
+        ("#1", "W AH N", 1),
+    ]
 
 
 def test_a_word_with_no_phones_is_named(tmp_path):

@@ -71,8 +71,12 @@ def test_an_output_never_replaces_an_input(cli, texts):
 
 
 def test_compare_text(cli, texts):
-    rows = json.loads(cli("compare", "--train", "train", "--test", "test", "--orders", "1-2", "--json").out)
-    assert [(row["method"], row["order"]) for row in rows] == [(m, n) for n in (1, 2) for m in PARADIGMS]
+    rows = json.loads(
+        cli("compare", "--train", "train", "--test", "test", "--orders", "1-2", "--json").out
+    )
+    assert [(row["method"], row["order"]) for row in rows] == [
+        (m, n) for n in (1, 2) for m in PARADIGMS
+    ]
     for row in rows:
         model = wfstlm.build(TRAIN, method=row["method"], order=row["order"])
         assert row["perplexity"] == model.perplexity("test").perplexity
@@ -87,28 +91,46 @@ def test_compare_speech_counts_word_errors(cli, speech):
     arguments = ["--train", speech / "train/sentences", "--speech", folder, "--order", 2]
     arguments += ["--am", speech / "tones.am", "--lexicon", speech / "lexicon.txt"]
     words = len((speech / "test/sentences").read_text().split()) + 1
-    assert [row["wer"] for row in json.loads(cli("compare", *arguments, "--json").out)] == [100 / words] * 4
+    assert [row["wer"] for row in json.loads(cli("compare", *arguments, "--json").out)] == [
+        100 / words
+    ] * 4
     assert "WER %" in cli("compare", *arguments).out
 
 
 def test_tune_then_decode_past_a_bad_file(cli, speech):
-    models = ["--am", speech / "tones.am", "--lexicon", speech / "lexicon.txt", "--lm", speech / "lm.wlm"]
+    models = [
+        "--am",
+        speech / "tones.am",
+        "--lexicon",
+        speech / "lexicon.txt",
+        "--lm",
+        speech / "lm.wlm",
+    ]
     Path("search.json").write_text(cli("tune", speech / "test", *models).out)
     Path("bad.wav").write_text("not audio")
-    printed = cli("decode", "bad.wav", speech / "test", *models, "--settings", "search.json", status=1)
+    printed = cli(
+        "decode", "bad.wav", speech / "test", *models, "--settings", "search.json", status=1
+    )
     assert printed.out == (speech / "test/text").read_text()
     assert "bad.wav: cannot be read as audio" in printed.err and "real-time factor" in printed.err
 
 
 def test_pipes(cli, texts):
     command = f"'{sys.executable}' -m wfstlm"
-    script = f"{command} build - -o m.wlm --method ktss < train && yes a | head -n 99999 | {command} score m.wlm - | head -n 1"
+    script = f"{command} build - -o m.wlm --method ktss < train && "
+    script += f"yes a | head -n 99999 | {command} score m.wlm - | head -n 1"
     done = subprocess.run(script, shell=True, capture_output=True, text=True)
-    assert float(done.stdout) == pytest.approx(wfstlm.build(TRAIN, method="ktss").score("a"), abs=1e-6)
+    assert float(done.stdout) == pytest.approx(
+        wfstlm.build(TRAIN, method="ktss").score("a"), abs=1e-6
+    )
     assert done.stderr == ""
 
 
 def test_text_commands_load_no_heavy_library(cli, texts):
-    script = "import sys, wfstlm.cli as c; c.main(['build', 'train', '-o', 'm.wlm']); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.split()
+    script = (
+        "import sys, wfstlm.cli as c; c.main('build train -o m.wlm'.split()); print(*sys.modules)"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True
+    ).stdout.split()
     assert "numpy" in loaded and not {"pynini", "soundfile", "hmmlearn"} & set(loaded)

@@ -14,7 +14,9 @@ VARIANTS = [
     {"method": "vnsa", "beta": 0.6},
     {"method": "vnsa", "beta": 0.0},
 ]
-each_variant = pytest.mark.parametrize("options", VARIANTS, ids=lambda o: "-".join(map(str, o.values())))
+each_variant = pytest.mark.parametrize(
+    "options", VARIANTS, ids=lambda o: "-".join(map(str, o.values()))
+)
 orders = st.integers(1, 5)
 probes = st.lists(sentences(min_size=0), min_size=3, max_size=6)
 
@@ -36,7 +38,9 @@ def test_scores_equal_pyninis_on_the_exported_fst(options, corpus, order, probes
     model = wfstlm.build(corpus, order=order, **options)
     summed, best = (expand_failures(model.to_fst(arc_type=t)) for t in ("log64", "standard"))
     for probe in known(model, probes) + corpus[:2]:
-        assert model.score(probe) == pytest.approx(reference.log10_by_pynini(summed, probe), abs=1e-5)
+        assert model.score(probe) == pytest.approx(
+            reference.log10_by_pynini(summed, probe), abs=1e-5
+        )
         viterbi = model.score(probe, viterbi=True)
         assert viterbi == pytest.approx(reference.log10_by_pynini(best, probe), abs=1e-5)
 
@@ -46,7 +50,9 @@ def test_ktss_equals_equation_9(corpus, order, probes):
     model = wfstlm.build(corpus, method="ktss", order=order)
     table = reference.followers(reference.predicted(corpus, order))
     for probe in known(model, probes) + corpus:
-        p = reference.chain_rule(lambda h, w: reference.witten_bell_backoff(table, h, w), probe, order)
+        p = reference.chain_rule(
+            lambda h, w: reference.witten_bell_backoff(table, h, w), probe, order
+        )
         assert model.score(probe) == pytest.approx(log10(p), abs=1e-5)
 
 
@@ -60,7 +66,9 @@ def test_unsmoothed_ktss_equals_equation_8(corpus, order, probes):
         return seen.get(word, 0) / max(sum(seen.values()), 1)
 
     for probe in known(model, probes) + corpus:
-        assert model.score(probe) == pytest.approx(log10(reference.chain_rule(frequency, probe, order)), abs=1e-5)
+        assert model.score(probe) == pytest.approx(
+            log10(reference.chain_rule(frequency, probe, order)), abs=1e-5
+        )
     fst = model.to_fst()
     assert fst.copy().connect().num_states() == fst.num_states()
 
@@ -81,11 +89,14 @@ def test_vnsa_equals_its_paths(corpus, order, beta, probe):
 def test_algebraic_equals_the_direct_construction(smoothing, corpus, order, probes):
     direct = "ktss" if smoothing == "witten-bell-backoff" else "phi"
     ours, theirs = (
-        wfstlm.build(corpus, method=m, order=order, smoothing=smoothing) for m in ("algebraic", direct)
+        wfstlm.build(corpus, method=m, order=order, smoothing=smoothing)
+        for m in ("algebraic", direct)
     )
     assert ours.scores(probes + corpus) == pytest.approx(theirs.scores(probes + corpus), abs=1e-5)
     if direct == "ktss":
-        assert [ours.info()[k] for k in ("states", "arcs")] == [theirs.info()[k] for k in ("states", "arcs")]
+        assert [ours.info()[k] for k in ("states", "arcs")] == [
+            theirs.info()[k] for k in ("states", "arcs")
+        ]
 
 
 @given(corpora("abc"), st.integers(1, 4), probes)

@@ -51,7 +51,10 @@ def test_atis_is_the_form_column(data, tmp_path):
 
 def test_an4_holds_whole_speakers_out(data, tmp_path):
     an4.main(data / "an4", tmp_path)
-    parts = {name: read_folder(tmp_path / name, transcribed=True) for name in ("train", "fit", "dev", "test")}
+    parts = {
+        name: read_folder(tmp_path / name, transcribed=True)
+        for name in ("train", "fit", "dev", "test")
+    }
     assert (len(parts["train"]), len(parts["test"])) == (948, 130)
     assert {*parts["fit"], *parts["dev"]} == set(parts["train"])
     fit, dev = ({u.speaker for u in parts[name]} for name in ("fit", "dev"))

@@ -43,7 +43,9 @@ def static_graph(decoder, emissions, g, lm_weight=1.0, word_penalty=0.0):
             g.set_final(state, lm_weight * float(g.final(state)))
         arcs = g.mutable_arcs(state)
         for arc in arcs:
-            arc.weight = pynini.Weight("tropical", lm_weight * float(arc.weight) + word_penalty * bool(arc.ilabel))
+            arc.weight = pynini.Weight(
+                "tropical", lm_weight * float(arc.weight) + word_penalty * bool(arc.ilabel)
+            )
             arcs.set_value(arc)
     return trellis @ (decoder.H @ decoder.L @ g)
 
@@ -66,13 +68,17 @@ def test_without_pruning_the_search_finds_the_shortest_path(options, corpus, ord
     rng = np.random.default_rng(seed)
     am = tones.random_am(rng, silence=[None, "sil"][seed % 2])
     model = wfstlm.build(corpus, order=order, **options)
-    decoder = wfstlm.Decoder(am, LEXICON, model, lm_weight=weights[0], word_penalty=weights[1], **NO_PRUNING)
+    decoder = wfstlm.Decoder(
+        am, LEXICON, model, lm_weight=weights[0], word_penalty=weights[1], **NO_PRUNING
+    )
     for frames in (12, 5):
         emissions = random_emissions(rng, am, frames)
         result = decoder.decode_emissions(emissions)
         assert_is_shortest_path(result, static_graph(decoder, emissions, decoder.G, *weights))
         if result.complete:
-            assert result.lm_cost == pytest.approx(-model.score(result.words, viterbi=True) * math.log(10), abs=1e-4)
+            assert result.lm_cost == pytest.approx(
+                -model.score(result.words, viterbi=True) * math.log(10), abs=1e-4
+            )
 
 
 @given(seeds)
@@ -80,14 +86,23 @@ def test_any_pynini_acceptor_is_a_grammar(seed):
     rng = np.random.default_rng(seed)
     table = symbols("d", "c", "b", "a")
     arcs = [
-        (int(rng.integers(4)), str(rng.choice(["<eps>", "<eps>", *"abcd"])), rng.uniform(0.1, 3), int(rng.integers(4)))
+        (
+            int(rng.integers(4)),
+            str(rng.choice(["<eps>", "<eps>", *"abcd"])),
+            rng.uniform(0.1, 3),
+            int(rng.integers(4)),
+        )
         for _ in range(12)
     ]
     g, am = grammar(table, [*arcs, (0, "a", 1.0, 3)], [3]), tones.random_am(rng)
     decoder = wfstlm.Decoder(am, LEXICON, g, lm_weight=1, **NO_PRUNING)
     emissions = random_emissions(rng, am, 10)
-    own = g.copy().relabel_tables(new_isymbols=decoder.G.input_symbols(), new_osymbols=decoder.G.input_symbols())
-    assert_is_shortest_path(decoder.decode_emissions(emissions), static_graph(decoder, emissions, own))
+    own = g.copy().relabel_tables(
+        new_isymbols=decoder.G.input_symbols(), new_osymbols=decoder.G.input_symbols()
+    )
+    assert_is_shortest_path(
+        decoder.decode_emissions(emissions), static_graph(decoder, emissions, own)
+    )
 
 
 @pytest.fixture(scope="module")
@@ -101,7 +116,9 @@ def problem():
 def test_pruning_cuts_the_active_states_and_never_lowers_the_cost(problem):
     am, model, emissions = problem
     full, beamed, capped = (
-        wfstlm.Decoder(am, LEXICON, model, lm_weight=1, **NO_PRUNING | options).decode_emissions(emissions)
+        wfstlm.Decoder(am, LEXICON, model, lm_weight=1, **NO_PRUNING | options).decode_emissions(
+            emissions
+        )
         for options in ({}, {"beam": 15}, {"max_active": 40})
     )
     assert beamed.active_states < full.active_states / 2
@@ -113,7 +130,10 @@ def test_threads_share_a_decoder(problem):
     am, model, emissions = problem
     decoder = wfstlm.Decoder(am, LEXICON, model, beam=30, max_active=50)
     pieces = [emissions[i:] for i in range(0, 160, 10)]
-    alone = [wfstlm.Decoder(am, LEXICON, model, beam=30, max_active=50).decode_emissions(p) for p in pieces]
+    alone = [
+        wfstlm.Decoder(am, LEXICON, model, beam=30, max_active=50).decode_emissions(p)
+        for p in pieces
+    ]
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(decoder.decode_emissions, pieces))
     assert [(r.words, r.cost) for r in together] == [(r.words, r.cost) for r in alone]
@@ -141,5 +161,7 @@ def test_a_lexicon_that_does_not_fit_is_named(problem):
         wfstlm.Decoder(am, {"A": ["lo"]}, model)
     with pytest.raises(wfstlm.InputError, match="phone 'ZH' in 'b'"):
         wfstlm.Decoder(am, {"a": ["lo"], "b": ["ZH"]}, model)
-    with pytest.warns(wfstlm.Notice, match="3 of the language model's 4 words have no pronunciation"):
+    with pytest.warns(
+        wfstlm.Notice, match="3 of the language model's 4 words have no pronunciation"
+    ):
         wfstlm.Decoder(am, {"a": ["lo"], "b": ["ZH"]}, model, skip_unknown=True)

@@ -19,8 +19,8 @@ from wfstlm.algebra.labels import (
     common_symbols,
     parse,
 )
-from wfstlm.algebra.languages import optimize, union_of, unite, word
-from wfstlm.algebra.lazy import apply
+from wfstlm.algebra.languages import union_of, unite, word
+from wfstlm.algebra.lazy import apply, image, lazy_compose
 from wfstlm.algebra.normal import as_tree, trim
 from wfstlm.algebra.operands import LOG, dress, operator, symbols_of, undress
 from wfstlm.algebra.real import total
@@ -111,7 +111,7 @@ def delimit(corpus: pynini.Fst, count: int = 1) -> pynini.Fst:
 def count_ngrams(corpus: pynini.Fst, order: int) -> pynini.Fst:
     """Maps each N-gram to its number of occurrences, or its expected number (Def. 17)."""
     _require_corpus(undress(corpus))
-    return optimize(apply(counter(order), corpus))
+    return as_tree(image(lazy_compose(corpus, counter(order)))).to_fst(LOG)
 
 
 @operator()

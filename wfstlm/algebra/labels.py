@@ -13,6 +13,7 @@ import pywrapfst
 
 from wfstlm.arrays import Ints
 from wfstlm.errors import InputError
+from wfstlm.text.vocabulary import RESERVED
 
 BOS, EOS, PHI, ALPHA, DEFAULT, UNKNOWN, JOINT = range(1_000_000_001, 1_000_000_008)
 SPECIAL = {
@@ -25,6 +26,10 @@ SPECIAL = {
 }
 _NAMES = {label: name for name, label in SPECIAL.items()}
 _SPECIAL_PATTERN = re.compile(f"({'|'.join(map(re.escape, SPECIAL))})")
+
+# Between a model's vocabulary and the algebra.
+FROM_RESERVED = {label: SPECIAL[name] for label, name in enumerate(RESERVED) if label}
+TO_RESERVED = {fixed: label for label, fixed in FROM_RESERVED.items()}
 
 Symbols = pywrapfst.SymbolTableView | None
 TokenType = Literal["byte", "utf8"]

@@ -130,11 +130,14 @@ def apply(transducer: FstLike, language: FstLike) -> pynini.Fst:
         if isinstance(operand, pynini.Fst):
             require_sums("apply", operand.arc_type())
     product = lazy_compose(language, transducer)
+    return replace(product, _isymbols=product._osymbols)._dress(image(product))
+
+
+def image(product: LazyFst) -> ArcTable:
+    """The output side, without ε arcs unless they form a cycle."""
     table = expand(product._machine)
     table = trim(table.with_labels(table.olabels))
-    if not has_epsilon_cycle(table):
-        table = without_epsilon(table)
-    return replace(product, _isymbols=product._osymbols)._dress(table)
+    return table if has_epsilon_cycle(table) else without_epsilon(table)
 
 
 def _lazy(fst: FstLike, phi: int | str | None) -> LazyFst:

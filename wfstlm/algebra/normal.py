@@ -46,8 +46,8 @@ def without_epsilon(table: ArcTable, sums: bool = True) -> ArcTable:
     if has_epsilon_cycle(table):
         raise InputError("the FST has a cycle of ε arcs; remove it with pynini.rmepsilon(fst)")
     # pynini takes the ε-closure of each state on its own, which for the chains that counting makes
-    # is quadratic in the length of a sentence. Two linear passes remove those chains first.
-    table = _absorb_branches(_cut_tails(table, sums), sums)
+    # is quadratic in the length of a sentence. Linear passes remove those chains first.
+    table = _splice(_absorb_branches(_cut_tails(table, sums), sums), sums)
     if table.ilabels.all():
         return table
     fst = table.to_fst(LOG if sums else TROPICAL).rmepsilon(delta=DELTA)
@@ -76,13 +76,39 @@ def _absorb_branches(table: ArcTable, sums: bool) -> ArcTable:
     host[branches.targets], costs[branches.targets] = branches.sources, branches.costs
     while not np.array_equal(host[host], host):
         host, costs = host[host], costs + costs[host]
-    finals, ending = np.full(table.states, np.inf), np.flatnonzero(table.finals < np.inf)
-    hosts, final_costs = _combine(host[ending], (costs + table.finals)[ending], sums)
-    finals[hosts] = final_costs
+    finals = _finals(table, host, costs + table.finals, sums)
     moved = replace(
         table, sources=host[table.sources], costs=table.costs + costs[table.sources], finals=finals
     )
     return moved.keep_states(host == np.arange(table.states))
+
+
+def _splice(table: ArcTable, sums: bool) -> ArcTable:
+    """Replaces each ε arc into a state with one arc, or none, by what follows it there."""
+    while True:
+        is_short = (table.ilabels == 0) & (np.diff(table.offsets)[table.targets] <= 1)
+        if not is_short.any():
+            return table.keep_states(_entries(table) > 0)
+        short = table.select(is_short)
+        owners, arcs = table.leaving(short.targets)
+        states = np.concatenate([np.arange(table.states), short.sources])
+        costs = np.concatenate([table.finals, short.costs + table.finals[short.targets]])
+        table = replace(
+            table.select(~is_short), finals=_finals(table, states, costs, sums)
+        ).with_arcs(
+            short.sources[owners],
+            table.ilabels[arcs],
+            short.costs[owners] + table.costs[arcs],
+            table.targets[arcs],
+        )
+
+
+def _finals(table: ArcTable, states: Ints, costs: Floats, sums: bool) -> Floats:
+    """Final costs for the table, each the ⊕ of the costs listed for that state."""
+    finals, ending = np.full(table.states, np.inf), costs < np.inf
+    distinct, combined = _combine(states[ending], costs[ending], sums)
+    finals[distinct] = combined
+    return finals
 
 
 def _entries(table: ArcTable) -> Ints:

@@ -49,9 +49,17 @@ def from_table(table: ArcTable) -> Automaton:
         backoff_costs=backoff_costs,
         finals=table.finals,
         start=table.start,
-        empty=int(ends[table.start]) if ends[table.start] >= 0 else table.start,
+        empty=_empty_history(table.start, backoff, ends),
         failure=failure or bool(table.ilabels.all()),
     )
+
+
+def _empty_history(start: int, backoff: Ints, ends: Ints) -> int:
+    """Where backing off from the start ends or, if it has no such arc, from most other states."""
+    if backoff[start] >= 0 and ends[start] >= 0:
+        return int(ends[start])
+    ends = ends[(backoff >= 0) & (ends >= 0)]
+    return int(np.bincount(ends).argmax()) if len(ends) else start
 
 
 def chain_ends(successors: Ints) -> Ints:

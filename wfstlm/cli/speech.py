@@ -28,9 +28,9 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "--gaussians",
         type=int,
-        default=16,
+        default=32,
         metavar="N",
-        help="at most, for each state (default: 16)",
+        help="at most, for each state (default: 32)",
     )
     parser.add_argument("--silence", default="SIL", metavar="PHONE", help="its name (default: SIL)")
     parser.add_argument(

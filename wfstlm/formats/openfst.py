@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import io
+import os
+import struct
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from wfstlm.automaton.table import FST_MAGIC
 from wfstlm.errors import InputError
-from wfstlm.files import PathLike, writing
+from wfstlm.files import PathLike, read_lines, reading, writing
 
 if TYPE_CHECKING:
     import pynini
 
+_FAR_MAGICS = (struct.pack("<i", 2125656924), struct.pack("<i", 5656924))  # STTable, STList.
+
 
 def read(stream: io.BufferedReader, name: str) -> pynini.Fst:
     import pynini
-    import pywrapfst
 
     try:
         return pynini.Fst.read_from_string(stream.read())
-    except (pywrapfst.FstIOError, MemoryError, ValueError, RuntimeError):
+    except (OSError, MemoryError, ValueError, RuntimeError):
         raise InputError(
             f"{name}: the FST is cut short, damaged or of a type that pynini cannot read"
         ) from None
@@ -27,3 +32,46 @@ def read(stream: io.BufferedReader, name: str) -> pynini.Fst:
 def write(path: PathLike, fst: pynini.Fst) -> None:
     with writing(path) as stream:
         stream.write(fst.write_to_string())
+
+
+def holds_fsts(path: PathLike) -> bool:
+    """Whether a regular file is an FST or an archive of them."""
+    if os.fspath(path) == "-" or not Path(path).is_file():
+        return False
+    with reading(path) as stream:
+        return stream.peek(4).startswith((FST_MAGIC, *_FAR_MAGICS))
+
+
+def read_archive(path: PathLike) -> list[pynini.Fst]:
+    """The FSTs of a FAR, or the one of an FST file."""
+    import pynini
+
+    name = os.fspath(path)
+    with reading(path) as stream:
+        if stream.peek(4).startswith(FST_MAGIC):
+            return [read(stream, name)]
+    try:
+        archive, fsts = pynini.Far(name), []
+        while not archive.done():
+            fsts.append(archive.get_fst())
+            archive.next()
+        if not archive.error():
+            return fsts
+    except (OSError, MemoryError, ValueError, RuntimeError):
+        pass
+    raise InputError(f"{name}: the archive is compressed, cut short or damaged")
+
+
+def read_symbols(path: PathLike, encoding: str = "utf-8") -> dict[str, int]:
+    """A symbol table in OpenFst's text form, such as Kaldi's words.txt."""
+    symbols: dict[str, int] = {}
+    taken = set()
+    for place, line in read_lines(path, encoding):
+        word, *rest = line.split()
+        if len(rest) != 1 or not rest[0].isdecimal() or int(rest[0]) >= 2**31:
+            raise InputError(f"{place}: expected 'word label', with a label from 0 to 2^31 - 1")
+        if word in symbols or int(rest[0]) in taken:
+            raise InputError(f"{place}: {word!r} or its label is listed twice")
+        symbols[word] = int(rest[0])
+        taken.add(symbols[word])
+    return symbols

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wfstlm.arrays import Floats, ratio
-from wfstlm.ngram.counts import Level
 from wfstlm.ngram.discounts import estimate_discounts, take_discount
+from wfstlm.ngram.trie import Level
 from wfstlm.text.vocabulary import BOS, EOS
 
 Discount = Callable[[Level], Floats]

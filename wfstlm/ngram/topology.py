@@ -8,8 +8,8 @@ import numpy as np
 
 from wfstlm.arrays import Bools, Ints, cost_of, offsets_of
 from wfstlm.automaton.automaton import Automaton
-from wfstlm.ngram.counts import Level
 from wfstlm.ngram.smoothing import Estimate
+from wfstlm.ngram.trie import Level
 from wfstlm.text.vocabulary import BOS, EOS
 
 

@@ -1,35 +1,55 @@
 """The model that Hanneforth and Würzner's algebra yields, with no help from the direct counts."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
+from wfstlm.arrays import Floats, Ints
 from wfstlm.automaton.automaton import Automaton
 from wfstlm.automaton.convert import fold_delimiters, from_table
 from wfstlm.automaton.table import ArcTable
+from wfstlm.errors import UsageError
+from wfstlm.ngram.counts import Counts, Source
 from wfstlm.paradigms.paradigm import Paradigm, Settings
-from wfstlm.text import vocabulary
-from wfstlm.text.corpus import Corpus
-from wfstlm.text.vocabulary import BOS, EOS
+from wfstlm.text.vocabulary import EOS
+
+if TYPE_CHECKING:
+    import pynini
 
 SMOOTHINGS = ("witten-bell-backoff", "witten-bell", "absolute", "kneser-ney", "modified-kneser-ney")
 
 
-def build(corpus: Corpus, settings: Settings) -> Automaton:
-    from wfstlm.algebra import labels, optimize, robust_model
-    from wfstlm.algebra.counting import chains
+def build(source: Source, settings: Settings) -> Automaton:
+    from wfstlm import algebra
+    from wfstlm.algebra.labels import TO_RESERVED, substitute
 
-    reserved = {
-        label: labels.SPECIAL[name] for label, name in enumerate(vocabulary.RESERVED) if label
-    }
-    tokens = corpus.tokens
-    lengths = np.flatnonzero(tokens == EOS) - np.flatnonzero(tokens == BOS) - 1
-    words = labels.substitute(tokens[tokens > EOS], reserved)
-    sentences = optimize(chains(words, lengths, np.ones(len(lengths))).to_fst("log64"))
-    model = robust_model(
-        sentences, settings.order, smoothing=settings.smoothing, as_published=settings.as_published
-    )
+    order, smoothing = settings.order, settings.smoothing
+    if isinstance(source, Counts):
+        if settings.as_published:
+            raise UsageError("--as-published counts its own delimiters, so it needs plain text")
+        orders = [
+            _language(labels.ravel(), np.full(len(labels), labels.shape[1]), counts)
+            for labels, counts in source.ngrams()
+        ]
+        model = algebra.robust_model_from_counts(algebra.unite(*orders), order, smoothing=smoothing)
+    else:
+        weights = np.ones(len(source.lengths)) if source.weights is None else source.weights
+        corpus = _language(source.tokens[source.tokens > EOS], source.lengths, weights)
+        model = algebra.robust_model(
+            corpus, order, smoothing=smoothing, as_published=settings.as_published
+        )
     table = ArcTable.from_fst(model)
-    back = {fixed: label for label, fixed in reserved.items()}
-    return from_table(fold_delimiters(table.with_labels(labels.substitute(table.ilabels, back))))
+    return from_table(fold_delimiters(table.with_labels(substitute(table.ilabels, TO_RESERVED))))
+
+
+def _language(labels: Ints, lengths: Ints, weights: Floats) -> pynini.Fst:
+    from wfstlm.algebra.counting import chains
+    from wfstlm.algebra.labels import FROM_RESERVED, substitute
+    from wfstlm.algebra.normal import as_tree
+
+    return as_tree(chains(substitute(labels, FROM_RESERVED), lengths, weights)).to_fst("log64")
 
 
 PARADIGM = Paradigm(build, SMOOTHINGS, options=["as_published"])

@@ -4,11 +4,11 @@ import numpy as np
 
 from wfstlm.automaton.automaton import Automaton
 from wfstlm.automaton.convert import from_table, reachable, to_table
-from wfstlm.ngram.counts import Level, count
+from wfstlm.ngram.counts import Source, count
 from wfstlm.ngram.smoothing import Estimate, back_off, relative_frequency, witten_bell
 from wfstlm.ngram.topology import backoff_automaton
+from wfstlm.ngram.trie import Level
 from wfstlm.paradigms.paradigm import Paradigm, Settings
-from wfstlm.text.corpus import Corpus
 from wfstlm.text.vocabulary import PHI
 
 
@@ -30,8 +30,8 @@ def smoothed(levels: list[Level]) -> Automaton:
 SMOOTHINGS = {"witten-bell-backoff": smoothed, "none": stochastic}
 
 
-def build(corpus: Corpus, settings: Settings) -> Automaton:
-    return SMOOTHINGS[settings.smoothing](count(corpus, settings.order))
+def build(source: Source, settings: Settings) -> Automaton:
+    return SMOOTHINGS[settings.smoothing](count(source, settings.order))
 
 
 PARADIGM = Paradigm(build, SMOOTHINGS)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from wfstlm.automaton.automaton import Automaton
-from wfstlm.text.corpus import Corpus
+from wfstlm.ngram.counts import Source
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,6 @@ class Settings:
 
 @dataclass(frozen=True)
 class Paradigm:
-    build: Callable[[Corpus, Settings], Automaton]
+    build: Callable[[Source, Settings], Automaton]
     smoothings: Collection[str]  # The first is the default.
     options: Collection[str] = ()  # The other fields of `Settings` that it reads.

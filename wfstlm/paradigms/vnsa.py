@@ -11,11 +11,11 @@ import numpy as np
 from wfstlm.arrays import Bools, cost_of, rows_of
 from wfstlm.automaton.automaton import Automaton
 from wfstlm.automaton.convert import from_table, to_table
-from wfstlm.ngram.counts import Level, count
+from wfstlm.ngram.counts import Source, count
 from wfstlm.ngram.smoothing import Discount, Estimate, reserved, undiscounted, witten_bell
 from wfstlm.ngram.topology import Topology, backoff_automaton
+from wfstlm.ngram.trie import Level
 from wfstlm.paradigms.paradigm import Paradigm, Settings
-from wfstlm.text.corpus import Corpus
 from wfstlm.text.vocabulary import EPSILON
 
 # Appendix A. Add-c (Eq. A.18) is Witten and Bell's method C.
@@ -46,8 +46,8 @@ def split(automaton: Automaton, can_grow: Bools, beta: float) -> Automaton:
     return replace(from_table(table.select(table.costs < np.inf)), empty=automaton.empty)
 
 
-def build(corpus: Corpus, settings: Settings) -> Automaton:
-    levels = count(corpus, settings.order)
+def build(source: Source, settings: Settings) -> Automaton:
+    levels = count(source, settings.order)
     automaton = canonical(levels, DISCOUNTS[settings.smoothing])
     if settings.beta == 1:
         return automaton

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from typing import cast
 import numpy as np
 
 from wfstlm import _kernel
-from wfstlm.arrays import Ints
+from wfstlm.arrays import Floats, Ints
 from wfstlm.errors import InputError, notice
 from wfstlm.files import Block, PathLike, read_blocks
 from wfstlm.text.vocabulary import BOS, EOS, RESERVED, Vocabulary
@@ -30,23 +31,57 @@ class Corpus:
 
     vocabulary: Vocabulary
     tokens: Ints
+    weights: Floats | None = None  # How many times each sentence counts.
+
+    @property
+    def lengths(self) -> Ints:
+        """The words of each sentence."""
+        return np.flatnonzero(self.tokens == EOS) - np.flatnonzero(self.tokens == BOS) - 1
 
 
-def read_corpus(text: Text, encoding: str = "utf-8") -> Corpus:
+def read_corpus(text: Text, encoding: str = "utf-8", weighted: bool = False) -> Corpus:
     """Reads training text, which defines the vocabulary. Blank lines are skipped."""
     tokenizer = _kernel.Tokenizer(Vocabulary.of([]).listing)
     sources: dict[str, None] = {}
     parts: list[Ints] = [np.empty(0, np.int32)]
+    weights: list[float] = []
     for block in blocks_of(text, encoding):
         sources[block.source] = None
-        parts.append(encode(tokenizer, block, grow=True))
+        parts.append(
+            encode(tokenizer, _take_weights(block, weights) if weighted else block, grow=True)
+        )
     tokens = np.concatenate(parts)
     if not len(tokens):
         where = ", ".join(sources) or "the training text"
         raise InputError(f"{where}: no words to train on; give one sentence a line")
     as_met = tokenizer.words().split("\n")[:-1]
     vocabulary = Vocabulary.of(as_met)
-    return Corpus(vocabulary, vocabulary.labels(as_met)[tokens])
+    return Corpus(
+        vocabulary, vocabulary.labels(as_met)[tokens], np.array(weights) if weighted else None
+    )
+
+
+def _take_weights(block: Block, weights: list[float]) -> Block:
+    """Moves the first field of each line to `weights`. A line of weight 0 becomes blank."""
+    sentences = []
+    for number, line in enumerate(block.text.split("\n")[:-1], block.first_line):
+        first, *words = line.split() or ["0"]
+        weight = amount(first, f"{block.source}:{number}", "start each line with its weight")
+        is_counted = weight > 0 and not set(words) <= {"<s>", "</s>"}
+        sentences.append(line_of(words if is_counted else ""))
+        weights += [weight] * is_counted
+    return block._replace(text="".join(sentences))
+
+
+def amount(field: str, place: str, remedy: str) -> float:
+    """A weight or a count."""
+    try:
+        value = float(field)
+    except ValueError:
+        value = math.nan
+    if not 0 <= value < math.inf:
+        raise InputError(f"{place}: {field!r} is not a finite number, 0 or more; {remedy}")
+    return value
 
 
 def encode(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -52,11 +52,11 @@ class Vocabulary:
         return symbol_table(self.symbols, "words")
 
 
-def symbol_table(symbols: Iterable[str], name: str) -> pywrapfst.SymbolTable:
-    """Numbers the symbols from 0."""
+def symbol_table(symbols: Iterable[str] | Mapping[str, int], name: str) -> pywrapfst.SymbolTable:
+    """Numbers the symbols from 0, unless they come with their labels."""
     import pywrapfst
 
     table = pywrapfst.SymbolTable(name)
-    for symbol in symbols:
-        table.add_symbol(symbol)
+    for position, symbol in enumerate(symbols):
+        table.add_symbol(symbol, symbols[symbol] if isinstance(symbols, Mapping) else position)
     return table

@@ -41,7 +41,7 @@ def train_am(
     data: PathLike,
     lexicon: LexiconLike,
     *,
-    gaussians: int = 16,
+    gaussians: int = 32,
     silence: str = "SIL",
     rate: int = 16000,
     encoding: str = "utf-8",

@@ -1,0 +1,35 @@
+# Every target installs what it needs into .venv first.
+.DEFAULT_GOAL := help
+ROOT := .
+include recipes/install.mk
+
+RECIPES := an4 atis mla
+.PHONY: help install test lint demo clean $(RECIPES)
+
+help:
+	@echo 'make test    run the tests'
+	@echo 'make demo    recognise synthetic Spanish with all four methods; needs no corpus'
+	@echo 'make atis    compare them on text; CORPUS=folder skips the download'
+	@echo 'make an4     compare them on real speech; CORPUS=folder skips the download'
+	@echo 'make lint    run ruff and mypy'
+	@echo 'make clean   remove what the recipes made'
+
+install: $(INSTALLED)
+
+test: $(INSTALLED)
+	$(BIN)/pytest -q -n auto
+
+lint: $(INSTALLED)
+	$(BIN)/pip install --quiet mypy ruff
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+demo: $(INSTALLED)
+	@$(MAKE) --no-print-directory -f recipes/mla/Makefile demo
+
+$(RECIPES): $(INSTALLED)
+	@$(MAKE) --no-print-directory -f recipes/$@/Makefile
+
+clean:
+	rm -rf exp

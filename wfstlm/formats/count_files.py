@@ -1,0 +1,66 @@
+"""Count files as SRILM's ngram-count writes them: the words of an n-gram, a tab, and its count."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wfstlm.errors import InputError
+from wfstlm.files import PathLike, name_of, read_lines, write_lines
+from wfstlm.ngram.counts import Counts, Ngrams
+from wfstlm.ngram.trie import spelled
+from wfstlm.text.corpus import amount
+from wfstlm.text.vocabulary import BOS, EOS, RESERVED, Vocabulary
+
+
+def write(path: PathLike, counts: Counts) -> None:
+    write_lines(path, _lines(counts))
+
+
+def _lines(counts: Counts) -> Iterator[str]:
+    spell = counts.vocabulary.symbols.__getitem__
+    for labels, values in counts.ngrams():
+        for row, value in zip(labels.tolist(), values.tolist(), strict=True):
+            yield f"{' '.join(map(spell, row))}\t{repr(value).removesuffix('.0')}"
+
+
+def read(path: PathLike, order: int, encoding: str = "utf-8") -> Counts:
+    """Longer n-grams than `order` are passed over."""
+    words: list[list[str]] = [[] for _ in range(order)]
+    values: list[list[float]] = [[] for _ in range(order)]
+    for place, line in read_lines(path, encoding):
+        *ngram, last = line.split()
+        value = amount(last, place, "a count file has an n-gram, then its count, on each line")
+        if not ngram or "<s>" in ngram[1:] or "</s>" in ngram[:-1]:
+            raise InputError(f"{place}: expected an n-gram within one sentence, then its count")
+        if reserved := [word for word in RESERVED[:BOS] if word in ngram]:
+            raise InputError(f"{place}: {reserved[0]!r} is a reserved symbol; rename that word")
+        if value and len(ngram) <= order:
+            words[len(ngram) - 1] += ngram
+            values[len(ngram) - 1].append(value)
+    vocabulary = Vocabulary.of(word for same_order in words for word in same_order)
+    orders = [
+        Ngrams(vocabulary.labels(words[n]).reshape(-1, n + 1), np.array(values[n], float))
+        for n in range(order)
+    ]
+    counts = Counts.of(vocabulary, orders)
+    _check_whole(counts, name_of(path))
+    return counts
+
+
+def _check_whole(counts: Counts, name: str) -> None:
+    """Each n-gram's parts must have been counted too, and the file must reach the order."""
+    if not counts.levels[0].counts[EOS]:
+        raise InputError(f"{name}: no count for </s>; count sentences with their delimiters")
+    for level, labels in zip(counts.levels, spelled(counts.levels), strict=True):
+        missing = (level.counts == 0) & (
+            labels[:, -1] > (BOS if level.order > 1 else len(RESERVED) - 1)
+        )
+        if missing.any():
+            ngram = " ".join(counts.vocabulary.symbols[i] for i in labels[missing.argmax()])
+            raise InputError(f"{name}: no count for {ngram!r}, which is part of a longer n-gram")
+    for level, above in zip(counts.levels, counts.levels[1:], strict=False):
+        if not len(above.words) and (level.words != EOS).any():
+            raise InputError(
+                f"{name}: it stops at order {level.order}; count to order {len(counts.levels)}, "
+                f"or build with --order {level.order}"
+            )

@@ -1,0 +1,91 @@
+"""N-grams as a trie, with one array per field and order."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wfstlm import _kernel
+from wfstlm.arrays import Floats, Ints, pair_keys
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The n-grams of one order, sorted. Unigrams are indexed by label, whether seen or not."""
+
+    order: int
+    histories: int  # The size of the order below, which `history` and `suffix` index.
+    history: Ints  # The n-gram without its last word.
+    words: Ints
+    suffix: Ints  # The n-gram without its first word.
+    counts: Floats
+
+    def per_history(self, values: Floats) -> Floats:
+        """Sums a value over the n-grams of each history."""
+        return np.bincount(self.history, values, self.histories).astype(np.float64, copy=False)
+
+    @cached_property
+    def tokens(self) -> Floats:
+        """How many words followed each history."""
+        return self.per_history(self.counts)
+
+    @cached_property
+    def types(self) -> Floats:
+        """How many distinct words followed each history."""
+        return self.per_history(np.sign(self.counts))
+
+
+def spelled(levels: Sequence[Level]) -> Iterator[Ints]:
+    """For each order, a row of labels for each n-gram."""
+    labels = np.empty((1, 0), np.int32)
+    for level in levels:
+        labels = np.column_stack([labels[level.history], level.words])
+        yield labels
+
+
+def trie_of(labels: int, orders: Sequence[Ints]) -> tuple[list[Level], list[Ints]]:
+    """Sorts rows of labels into levels with counts of 0, adding any missing prefix or suffix.
+
+    Also returns the place of each given row in its level.
+    """
+    # Downwards: number the distinct rows of each order, those that the order above needs included.
+    distinct, numbers = [], []
+    above = np.empty((0, len(orders) + 1), np.int32)
+    for given in reversed(orders):
+        rows = np.concatenate([given, above[:, :-1], above[:, 1:]], dtype=np.int32)
+        if given.shape[1] == 1:
+            number, unique = rows[:, 0], np.arange(labels, dtype=np.int32)[:, None]
+        else:
+            table = _kernel.RowTable(given.shape[1])
+            number = table.number(rows)
+            unique = np.empty((len(table), given.shape[1]), np.int32)
+            unique[number] = rows
+        distinct.append(unique[:, -1].copy())
+        numbers.append(np.split(number, [len(given), len(given) + len(above)]))
+        above = unique
+
+    # Upwards: sort each order by the place of its history, then by its word.
+    levels: list[Level] = []
+    places = []
+    history = suffix = np.zeros(labels, np.int32)
+    for words, (own, prefixes, suffixes) in zip(distinct[::-1], numbers[::-1], strict=True):
+        order = np.argsort(pair_keys(history, words))
+        below = len(levels[-1].words) if levels else 1
+        levels.append(
+            Level(
+                len(levels) + 1,
+                below,
+                history[order],
+                words[order],
+                suffix[order],
+                np.zeros(len(order)),
+            )
+        )
+        place = np.empty(len(order), np.int32)
+        place[order] = np.arange(len(order))
+        places.append(place[own])
+        history, suffix = place[prefixes], place[suffixes]
+    return levels, places

@@ -1,0 +1,117 @@
+"""Reads whatever a model is trained on: text, lattices or count files."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from wfstlm.arrays import Floats, Ints
+from wfstlm.automaton.convert import onto_vocabulary
+from wfstlm.automaton.table import ArcTable
+from wfstlm.errors import InputError, UsageError
+from wfstlm.files import PathLike
+from wfstlm.formats import count_files, openfst
+from wfstlm.ngram.counts import Counts, Ngrams, Source, count
+from wfstlm.text.corpus import Text, read_corpus
+from wfstlm.text.vocabulary import symbol_table
+
+if TYPE_CHECKING:
+    import pynini
+
+Training: TypeAlias = "Text | Iterable[pynini.Fst]"
+
+
+class Reading(NamedTuple):
+    weighted: bool = False
+    counts: bool = False
+    symbols: PathLike | None = None
+    encoding: str = "utf-8"
+
+
+def read_source(training: Training, order: int, how: Reading) -> Source:
+    """The corpus itself if it is all text, and otherwise the counts of everything, added up."""
+    is_one = isinstance(training, str | os.PathLike) or _is_fst(training)
+    items: Any = [Path(training) if isinstance(training, str) else training] if is_one else training
+    if how.counts:
+        if how.weighted:
+            raise UsageError("--weighted applies to text and lattices, not to --counts")
+        if not (parts := [count_files.read(path, order, how.encoding) for path in items]):
+            raise InputError("no count files were given")
+        return Counts.united(parts)
+
+    lattices: list[tuple[str, list[pynini.Fst]]] = []
+    text = _sort_out(items, lattices)
+    first = next(text, None)
+    sources: list[Source] = []
+    if first is not None or not lattices:
+        sentences = [] if first is None else chain([first], text)
+        sources.append(read_corpus(sentences, how.encoding, how.weighted))
+    if not lattices:
+        return sources[0]
+    for name, fsts in lattices:
+        try:
+            sources.append(_expected_counts(fsts, order, how))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return Counts.united([as_counts(source, order) for source in sources])
+
+
+def as_counts(source: Source, order: int) -> Counts:
+    return Counts(source.vocabulary, count(source, order))
+
+
+def _is_fst(item: object) -> bool:
+    return hasattr(item, "arc_type")  # Spares text the import of pynini.
+
+
+def _sort_out(items: Iterable[Any], lattices: list[tuple[str, list[pynini.Fst]]]) -> Iterator[Any]:
+    """Yields the text, and files the lattices under the name of their source."""
+    loose: list[pynini.Fst] = []
+    for item in items:
+        if isinstance(item, os.PathLike) and openfst.holds_fsts(item):
+            lattices.append((os.fspath(item), openfst.read_archive(item)))
+        elif _is_fst(item):
+            loose.append(item)
+        else:
+            yield item
+    if loose:
+        lattices.append(("<lattices>", loose))
+
+
+def _expected_counts(lattices: list[pynini.Fst], order: int, how: Reading) -> Counts:
+    from wfstlm import algebra
+    from wfstlm.algebra.operands import is_acceptor, symbols_of
+
+    # Archives often keep the table on their first FST only, or not at all.
+    tables = [symbols_of(lattice, is_acceptor(lattice))[1] for lattice in lattices]
+    shared = next((table for table in tables if table is not None), None)
+    if how.symbols is not None:
+        shared = symbol_table(openfst.read_symbols(how.symbols, how.encoding), "words")
+    if shared is None:
+        raise InputError("no lattice has a symbol table; name one with --symbols")
+    words = [lattice.copy().project("output") for lattice in lattices]
+    for lattice, table in zip(words, tables, strict=True):
+        lattice.set_input_symbols(table or shared).set_output_symbols(table or shared)
+    corpus = algebra.lattice_corpus(algebra.merge_symbols(*words), normalize=not how.weighted)
+    counts = algebra.count_orders(corpus, order)
+    symbols = counts.input_symbols()
+    assert symbols is not None
+    vocabulary, tree = onto_vocabulary(ArcTable.from_fst(counts), symbols)
+    return Counts.of(vocabulary, list(_by_length(tree, order)))
+
+
+def _by_length(tree: ArcTable, longest: int) -> Iterator[Ngrams]:
+    """The strings of a deterministic acceptor."""
+    states: Ints = np.array([tree.start])
+    labels, costs = np.empty((1, 0), np.int32), np.zeros(1)
+    for _ in range(longest):
+        owners, arcs = tree.leaving(states)
+        labels = np.column_stack([labels[owners], tree.ilabels[arcs]])
+        states, costs = tree.targets[arcs], costs[owners] + tree.costs[arcs]
+        counts: Floats = np.exp(-costs - tree.finals[states])
+        yield Ngrams(labels[counts > 0], counts[counts > 0])
