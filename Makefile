@@ -3,14 +3,17 @@
 ROOT := .
 include recipes/install.mk
 
-RECIPES := an4 atis mla
+RECIPES := an4 atis atis-speech mla
 .PHONY: help install test lint demo clean $(RECIPES)
 
 help:
 	@echo 'make test    run the tests'
 	@echo 'make demo    recognise synthetic Spanish with all four methods; needs no corpus'
-	@echo 'make atis    compare them on text; CORPUS=folder skips the download'
-	@echo 'make an4     compare them on real speech; CORPUS=folder skips the download'
+	@echo 'make atis    compare them on text, and repeat the text experiments of the papers'
+	@echo 'make an4     compare them on real speech'
+	@echo 'make mla     repeat the recognition experiments on the language of the demo'
+	@echo 'make atis-speech   compare hierarchical models on ATIS in synthetic speech'
+	@echo '             CORPUS=folder takes the place of a download'
 	@echo 'make lint    run ruff and mypy'
 	@echo 'make clean   remove what the recipes made'
 
@@ -29,7 +32,7 @@ demo: $(INSTALLED)
 	@$(MAKE) --no-print-directory -f recipes/mla/Makefile demo
 
 $(RECIPES): $(INSTALLED)
-	@$(MAKE) --no-print-directory -f recipes/$@/Makefile
+	@$(MAKE) --no-print-directory -f recipes/$(subst -,_,$@)/Makefile
 
 clean:
 	rm -rf exp

@@ -7,7 +7,9 @@ include $(ROOT)/recipes/install.mk
 WFSTLM := $(BIN)/wfstlm
 SCRIPT := PYTHONPATH=$(ROOT) $(BIN)/python -m
 CODE := $(INSTALLED) $(wildcard $(ROOT)/wfstlm/*.py $(ROOT)/wfstlm/*/*.py)
-SCRIPTS := $(INSTALLED) $(wildcard $(ROOT)/recipes/*.py $(ROOT)/recipes/$(NAME)/*.*)
+HERE := $(ROOT)/recipes/$(NAME)
+PREPARE := $(INSTALLED) $(HERE)/prepare.py $(ROOT)/recipes/folders.py
+TABLES := $(CODE) $(ROOT)/recipes/papers.py $(ROOT)/recipes/speech_tables.py
 
 # Ends a command whose standard output is the target, so that a failure leaves no half of it.
 INTO_TARGET = > $@.part && mv $@.part $@
@@ -20,3 +22,9 @@ export CORPUS
 $(EXP)/corpus: FORCE $(INSTALLED)
 	@$(SCRIPT) recipes.fetch $@ $(URL) "$$CORPUS"
 CORPUS_FOLDER = "$$(head -n 1 $(EXP)/corpus)"
+
+# A copy that changes only with the content, whichever file CLASSES names.
+CLASSES ?= $(HERE)/classes.tsv
+export CLASSES
+$(EXP)/classes.tsv: FORCE
+	@mkdir -p $(EXP) && { cmp -s "$$CLASSES" $@ || cat "$$CLASSES" $(INTO_TARGET); }

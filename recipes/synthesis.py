@@ -1,6 +1,7 @@
 """Synthetic speech from eSpeak NG, with a voice for each speaker and some noise."""
 
 import ctypes
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager
 from pathlib import Path
@@ -49,6 +50,23 @@ class Synthesiser:
             library.espeak_Synth(data, ctypes.c_size_t(len(data)), 0, 0, 0, _UTF8, None, None)
         samples = np.frombuffer(b"".join(self._chunks), np.int16) / 32768
         return np.asarray(soxr.resample(samples, self._rate, RATE))
+
+    def phones(self, text: str, voice: str) -> list[list[str]]:
+        """eSpeak's own phones for each word that it makes of the text, without stress."""
+        library, clauses = self._library, []
+        library.espeak_TextToPhonemes.restype = ctypes.c_char_p
+        position = ctypes.c_char_p(text.encode())
+        with self._at_home():
+            library.espeak_SetVoiceByName(voice.encode())
+            while position.value:
+                clauses.append(
+                    library.espeak_TextToPhonemes(ctypes.byref(position), _UTF8, ord("/") << 8)
+                )
+        words = (
+            re.sub(r"[',%=;_:|!]", "", word).split("/")
+            for word in b" ".join(clauses).decode().split()
+        )
+        return [[phone for phone in word if phone] for word in words]
 
     def record(
         self,

@@ -9,41 +9,51 @@ if TYPE_CHECKING:
     from wfstlm.acoustic.lexicon import Lexicon
     from wfstlm.acoustic.model import AcousticModel, load_am
     from wfstlm.building import build, count
+    from wfstlm.classes.induction import induce_classes
     from wfstlm.drawing import draw
     from wfstlm.experiments.comparison import compare
     from wfstlm.experiments.tuning import tune
     from wfstlm.formats.dot import Drawing
+    from wfstlm.language import Language, infer_language
     from wfstlm.model import Model, Perplexity, load
     from wfstlm.search.batch import decode
     from wfstlm.search.decoder import Decoder, Hypothesis
+    from wfstlm.search.rescoring import Alternative, rescore
     from wfstlm.training.monophones import train_am
 
 # Imported on first use, so that a command loads only the libraries that it needs.
 _HOMES = {
     "AcousticModel": "acoustic.model",
+    "Alternative": "search.rescoring",
     "Decoder": "search.decoder",
+    "Drawing": "formats.dot",
     "Hypothesis": "search.decoder",
+    "Language": "language",
     "Lexicon": "acoustic.lexicon",
     "Model": "model",
     "Perplexity": "model",
     "build": "building",
     "compare": "experiments.comparison",
     "count": "building",
-    "draw": "drawing",
-    "Drawing": "formats.dot",
     "decode": "search.batch",
+    "draw": "drawing",
+    "induce_classes": "classes.induction",
+    "infer_language": "language",
     "load": "model",
     "load_am": "acoustic.model",
+    "rescore": "search.rescoring",
     "train_am": "training.monophones",
     "tune": "experiments.tuning",
 }
 
 __all__ = [
     "AcousticModel",
+    "Alternative",
     "Decoder",
     "Drawing",
     "Hypothesis",
     "InputError",
+    "Language",
     "Lexicon",
     "Model",
     "Notice",
@@ -53,8 +63,11 @@ __all__ = [
     "count",
     "decode",
     "draw",
+    "induce_classes",
+    "infer_language",
     "load",
     "load_am",
+    "rescore",
     "train_am",
     "tune",
 ]

@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -13,7 +14,8 @@ import numpy as np
 
 from wfstlm import _kernel
 from wfstlm.arrays import Floats, Ints
-from wfstlm.automaton.convert import from_fst, to_table
+from wfstlm.automaton.convert import from_fst
+from wfstlm.automaton.nested import automata, expanded, hierarchy_of
 from wfstlm.automaton.table import FST_MAGIC, ArcType
 from wfstlm.errors import InputError, UsageError, notice
 from wfstlm.files import Block, PathLike, name_of, reading
@@ -23,6 +25,8 @@ from wfstlm.text.vocabulary import BOS, EPSILON, PHI, UNKNOWN
 
 if TYPE_CHECKING:
     import pynini
+
+    from wfstlm.classes.definitions import Classes
 
 Backoff = Literal["phi", "epsilon"]
 BACKOFF_LABELS = {"phi": PHI, "epsilon": EPSILON}
@@ -54,7 +58,7 @@ class Model:
     def _repr_svg_(self) -> str | None:
         """In a notebook, a small model is shown as a drawing."""
         try:
-            return dot.draw_automaton(self._stored.vocabulary, self._stored.automaton).svg()
+            return dot.draw_automaton(self._stored.vocabulary, self._stored.grammar).svg()
         except InputError:
             return None
 
@@ -76,16 +80,20 @@ class Model:
         return self._stored.vocabulary.words
 
     def info(self) -> dict[str, Any]:
-        """How the model was built, and its size. `arcs` includes back-off arcs."""
-        automaton = self._stored.automaton
+        """How the model was built, and its size as stored. `arcs` includes back-off arcs."""
+        grammar = self._stored.grammar
+        parts, hierarchy = list(automata(grammar)), hierarchy_of(grammar)
         return {
             "method": self.method,
             "order": self.order,
             **self._stored.description,
-            "backoff": "phi" if automaton.failure else "epsilon",
+            **({"classes": hierarchy.names} if hierarchy else {}),
+            "backoff": self._backoff,
+            "deterministic": hierarchy is None and parts[0].is_deterministic,
+            "unk": self._has_unknown,
             "words": len(self.words),
-            "states": automaton.states,
-            "arcs": automaton.arcs,
+            "states": sum(part.states for part in parts),
+            "arcs": sum(part.arcs for part in parts),
             "bytes": wlm.size(self._stored),
         }
 
@@ -123,14 +131,13 @@ class Model:
         if not sentences:
             where = name_of(text) if isinstance(text, str | os.PathLike) else "the test text"
             raise InputError(f"{where}: no words to score; give one sentence a line")
-        has_unknown = bool((self._stored.automaton.labels == UNKNOWN).any())
         return Perplexity(
             perplexity=_exp(known / (predicted - oovs)),
             log10=known * _LOG10 + 0.0,
             sentences=sentences,
             words=predicted - sentences,
             oovs=oovs,
-            perplexity_with_oovs=_exp((known + unknown) / predicted) if has_unknown else None,
+            perplexity_with_oovs=_exp((known + unknown) / predicted) if self._has_unknown else None,
         )
 
     def to_fst(
@@ -139,18 +146,32 @@ class Model:
         """The model as an acceptor with symbol tables. </s> is the final weight.
 
         Back-off arcs are labelled <phi> or ε, by default as the model itself reads them.
+        Classes are written out, once for each state that they return to.
         """
-        vocabulary, automaton, _ = self._stored
-        own: Backoff = "phi" if automaton.failure else "epsilon"
-        backoff = backoff or own
-        if backoff not in BACKOFF_LABELS:
+        vocabulary, grammar, _ = self._stored
+        if backoff is not None and backoff not in BACKOFF_LABELS:
             raise UsageError(f"backoff must be one of {', '.join(BACKOFF_LABELS)}, not {backoff!r}")
         if arc_type not in ("standard", "log", "log64"):
             raise UsageError(f"arc_type must be standard, log or log64, not {arc_type!r}")
-        if backoff != own and (automaton.backoff >= 0).any():
-            notice(f"this model has {own} back-off; with {backoff} arcs its scores change")
-        table = to_table(automaton, BACKOFF_LABELS[backoff])
+        others = [part for part in automata(grammar) if part.failure != (backoff == "phi")]
+        if backoff is not None and any((part.backoff >= 0).any() for part in others):
+            notice(f"its back-off arcs are not {backoff} arcs, so the model's scores change")
+        table = expanded(grammar, backoff and BACKOFF_LABELS[backoff])
         return table.to_fst(arc_type, vocabulary.symbol_table())
+
+    def with_classes(self, classes: Classes, *, encoding: str = "utf-8") -> Model:
+        """A model in which these classes have these members instead. Nothing is trained again.
+
+        `classes` has any form that `build` takes, and may name only some of the model's classes.
+        """
+        from wfstlm.classes.definitions import define
+        from wfstlm.classes.replacement import replace_members
+
+        vocabulary, grammar, description = self._stored
+        new = replace_members(
+            vocabulary, grammar, define(classes, encoding), description.get("class_order")
+        )
+        return Model(wlm.Stored(*new, description))
 
     def save(self, path: PathLike, *, backoff: Backoff | None = None) -> None:
         """Writes a .wlm or an .fst file, by the extension."""
@@ -158,6 +179,14 @@ class Model:
             openfst.write(path, self.to_fst(backoff))
         else:
             wlm.write(path, self._stored)
+
+    @property
+    def _backoff(self) -> Backoff:
+        return "phi" if next(automata(self._stored.grammar)).failure else "epsilon"
+
+    @cached_property
+    def _has_unknown(self) -> bool:
+        return bool((next(automata(self._stored.grammar)).labels == UNKNOWN).any())
 
     def _scored(
         self, text: Text, viterbi: bool, encoding: str, keep_blank: bool
@@ -168,7 +197,7 @@ class Model:
 
     def _costs(self, tokens: Ints, viterbi: bool) -> Floats:
         try:
-            return self._stored.automaton.kernel.score(tokens, sum_paths=not viterbi)
+            return self._stored.grammar.kernel.score(tokens, sum_paths=not viterbi)
         except _kernel.Malformed as error:
             raise InputError(f"the model cannot be used: {error}") from None
 

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
-import numpy as np
-
-from wfstlm.arrays import Floats, Ints
 from wfstlm.automaton.convert import onto_vocabulary
+from wfstlm.automaton.operations import strings
 from wfstlm.automaton.table import ArcTable
 from wfstlm.errors import InputError, UsageError
 from wfstlm.files import PathLike
@@ -102,16 +100,6 @@ def _expected_counts(lattices: list[pynini.Fst], order: int, how: Reading) -> Co
     symbols = counts.input_symbols()
     assert symbols is not None
     vocabulary, tree = onto_vocabulary(ArcTable.from_fst(counts), symbols)
-    return Counts.of(vocabulary, list(_by_length(tree, order)))
-
-
-def _by_length(tree: ArcTable, longest: int) -> Iterator[Ngrams]:
-    """The strings of a deterministic acceptor."""
-    states: Ints = np.array([tree.start])
-    labels, costs = np.empty((1, 0), np.int32), np.zeros(1)
-    for _ in range(longest):
-        owners, arcs = tree.leaving(states)
-        labels = np.column_stack([labels[owners], tree.ilabels[arcs]])
-        states, costs = tree.targets[arcs], costs[owners] + tree.costs[arcs]
-        counts: Floats = np.exp(-costs - tree.finals[states])
-        yield Ngrams(labels[counts > 0], counts[counts > 0])
+    return Counts.of(
+        vocabulary, [Ngrams(*same_length) for same_length in islice(strings(tree), order)]
+    )

@@ -7,10 +7,10 @@ DATA := $(EXP)/data
 LEXICON := --lexicon $(DATA)/lexicon.txt
 TUNING_LMS := $(EXP)/fit-2.wlm $(EXP)/fit-3.wlm
 
-all: $(EXP)/comparison.txt
+all: $(EXP)/papers.txt $(EXP)/comparison.txt
 	@cat $^
 
-$(DATA)/done: $(EXP)/corpus $(SCRIPTS)
+$(DATA)/done: $(EXP)/corpus $(PREPARE)
 	$(SCRIPT) recipes.an4.prepare $(CORPUS_FOLDER) $(DATA)
 	@touch $@
 
@@ -26,4 +26,13 @@ $(EXP)/search.json: $(EXP)/fit.am $(TUNING_LMS)
 
 $(EXP)/comparison.txt: $(EXP)/train.am $(EXP)/search.json
 	$(WFSTLM) compare -q --train $(DATA)/train/sentences.txt --orders 1-4 \
-	  --speech $(DATA)/test --am $< $(LEXICON) --settings $(EXP)/search.json $(INTO_TARGET)
+	  --speech $(DATA)/test --am $< $(LEXICON) --settings $(EXP)/search.json \
+	  --html $(EXP)/comparison.html $(INTO_TARGET)
+
+$(EXP)/mixed.wlm: $(DATA)/done $(EXP)/classes.tsv $(CODE)
+	$(WFSTLM) build $(DATA)/fit/sentences.txt --method ktss --classes $(EXP)/classes.tsv \
+	  --class-order 2 --mix-dev $(DATA)/dev/sentences.txt -o $@
+
+$(EXP)/papers.txt: $(EXP)/train.am $(EXP)/search.json $(EXP)/mixed.wlm $(TABLES)
+	$(SCRIPT) recipes.speech_tables an4 $(DATA)/train/sentences.txt $(DATA)/test $< $(DATA)/lexicon.txt \
+	  $(EXP)/search.json $(EXP)/papers.html $(EXP)/classes.tsv $(EXP)/mixed.wlm $(INTO_TARGET)

@@ -41,8 +41,8 @@ def test_pynini_reads_the_fst(tmp_path):
 
 def test_the_file_is_mapped_and_has_the_size_reported(saved):
     model = wfstlm.load(saved)
-    assert not stored_of(model).automaton.labels.flags.writeable
-    assert not stored_of(model).automaton.labels.flags.owndata
+    assert not stored_of(model).grammar.labels.flags.writeable
+    assert not stored_of(model).grammar.labels.flags.owndata
     assert model.info()["bytes"] == saved.stat().st_size
 
 

@@ -31,7 +31,7 @@ def opengrm_model(folder, name):
     return compiler.compile()
 
 
-@pytest.mark.parametrize("smoothing", ["witten-bell", "absolute", "kneser-ney"])
+@pytest.mark.parametrize("smoothing", ["witten-bell", "absolute", "kneser-ney", "katz"])
 def test_every_weight_equals_opengrms(data, smoothing):
     ours = wfstlm.build(data / "opengrm/earnest.txt", order=5, smoothing=smoothing).to_fst()
     ours = by_history(ours, ours.input_symbols().find("<phi>"))

@@ -35,7 +35,7 @@ class Automaton final : public Grammar {
     return cost;
   }
 
-  void epsilons(Move from, Moves& out) const override {
+  void epsilons(Move from, Label, Moves& out) const override {
     const Span<Label> labels = labels_of(from.state);
     if (labels.size && labels[0] == kEpsilon) take(from, kEpsilon, out);
     if (!failure_ && a_.backoff[from.state] >= 0) out.push_back(back_off(from));
@@ -48,12 +48,12 @@ class Automaton final : public Grammar {
     });
   }
 
- private:
   State checked(int64_t state) const {
     require(static_cast<size_t>(state) < a_.finals.size, "an arc leads to no state");
     return state;
   }
 
+ private:
   Span<Label> labels_of(State state) const {
     const size_t from = a_.offsets[state], to = a_.offsets[state + 1];
     require(from <= to && to <= a_.labels.size, "a state's arcs are out of range");

@@ -33,7 +33,8 @@ class Grammar {
   // `step` and `final_cost` follow failure arcs. ε arcs are left to the caller.
   virtual void step(Move from, Label word, Moves& out) const = 0;
   virtual double final_cost(State state) const = 0;
-  virtual void epsilons(Move from, Moves& out) const = 0;
+  // Moves after which `next` cannot be read may be left out, unless it is kEpsilon.
+  virtual void epsilons(Move from, Label next, Moves& out) const = 0;
   virtual void arc_runs(Move from, std::vector<ArcRun>& out) const = 0;
 };
 
@@ -45,11 +46,11 @@ class Paths {
   double plus(double a, double b) const { return sum_ ? log_add(a, b) : std::min(a, b); }
 
   // Adds every state that ε arcs reach, and merges equal states (Mohri's generic shortest distance).
-  void close(Moves& moves) {
+  void close(Moves& moves, Label next = kEpsilon) {
     pending_.swap(moves);
     moves.clear();
     if (pending_.size() == 1) {
-      grammar_.epsilons(pending_[0], moves);
+      grammar_.epsilons(pending_[0], next, moves);
       if (moves.empty()) return pending_.swap(moves);
       moves.clear();
     }
@@ -71,7 +72,7 @@ class Paths {
       }
       pending_.clear();
       for (size_t i : changed_) {
-        grammar_.epsilons({moves[i].state, residual_[i]}, pending_);
+        grammar_.epsilons({moves[i].state, residual_[i]}, next, pending_);
         residual_[i] = kInfinity;
       }
     }

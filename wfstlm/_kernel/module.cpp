@@ -7,6 +7,7 @@
 #include "automaton.hpp"
 #include "count.hpp"
 #include "distance.hpp"
+#include "nested.hpp"
 #include "score.hpp"
 #include "search.hpp"
 #include "tokenizer.hpp"
@@ -30,6 +31,13 @@ nb::object to_numpy(std::vector<T>&& values) {
   auto* owned = new std::vector<T>(std::move(values));
   nb::capsule owner(owned, [](void* p) noexcept { delete static_cast<std::vector<T>*>(p); });
   return nb::cast(nb::ndarray<nb::numpy, T, nb::ndim<1>>(owned->data(), {owned->size()}, owner));
+}
+
+template <class Row, class T>
+nb::object column(const std::vector<Row>& rows, T Row::*field) {
+  std::vector<T> values;
+  for (const Row& row : rows) values.push_back(row.*field);
+  return to_numpy(std::move(values));
 }
 
 template <class Work>
@@ -72,7 +80,31 @@ void bind_automata(nb::module_& m) {
       }, "offsets"_a.noconvert(), "labels"_a.noconvert(), "costs"_a.noconvert(), "targets"_a.noconvert(),
          "backoff"_a.noconvert(), "backoff_costs"_a.noconvert(), "finals"_a.noconvert(), "start"_a,
          "empty"_a, "failure"_a, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(),
-         nb::keep_alive<1, 5>(), nb::keep_alive<1, 6>(), nb::keep_alive<1, 7>(), nb::keep_alive<1, 8>());
+         nb::keep_alive<1, 5>(), nb::keep_alive<1, 6>(), nb::keep_alive<1, 7>(), nb::keep_alive<1, 8>())
+      .def("follow", [](const Automaton& self, Array<int32_t> states, Array<Label> labels) {
+        require(states.size() == labels.size(), "each state needs one label");
+        std::vector<double> costs(states.size(), kInfinity);
+        std::vector<int32_t> targets(states.size(), -1);
+        without_gil([&] {
+          Moves moves;
+          for (size_t i = 0; i < costs.size(); ++i, moves.clear()) {
+            if (labels(i) == kEos) costs[i] = self.final_cost(self.checked(states(i)));
+            else self.step({self.checked(states(i)), 0}, labels(i), moves);
+            if (!moves.empty()) costs[i] = moves[0].cost, targets[i] = static_cast<int32_t>(moves[0].state);
+          }
+        });
+        return nb::make_tuple(to_numpy(std::move(costs)), to_numpy(std::move(targets)));
+      });
+
+  nb::class_<Hierarchy, Grammar>(m, "Hierarchy")
+      .def(nb::init<const Automaton&, const Automaton&, std::vector<int32_t>>(), nb::keep_alive<1, 2>(),
+           nb::keep_alive<1, 3>())
+      .def("tag", [](const Hierarchy& self, Array<Label> tokens) {
+        return to_numpy(without_gil([&] { return tag(self, span(tokens)); }));
+      });
+
+  nb::class_<Mixture, Grammar>(m, "Mixture")
+      .def(nb::init<const Grammar&, const Grammar&, double>(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>());
 
   nb::class_<RowTable>(m, "RowTable")
       .def(nb::init<size_t>())
@@ -125,17 +157,25 @@ void bind_search(nb::module_& m) {
 
   nb::class_<Search>(m, "Search")
       .def("__init__", [](Search* self, const Network& network, const Grammar& grammar, double beam,
-                          size_t max_active, double lm_weight, double word_penalty, bool align) {
-        new (self) Search(network, grammar, {beam, std::max<size_t>(max_active, 1), lm_weight, word_penalty, align});
-      }, "network"_a, "grammar"_a, "beam"_a, "max_active"_a, "lm_weight"_a, "word_penalty"_a, "align"_a,
-         nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
+                          size_t max_active, double lm_weight, double word_penalty, bool align,
+                          bool word_graph) {
+        new (self) Search(network, grammar,
+                          {beam, std::max<size_t>(max_active, 1), lm_weight, word_penalty, align, word_graph});
+      }, "network"_a, "grammar"_a, "beam"_a, "max_active"_a, "lm_weight"_a, "word_penalty"_a, "align"_a = false,
+         "word_graph"_a = false, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
       .def("begin", &Search::begin)
       .def("advance", [](Search& self, Array<float, 2> frames) {
         require(frames.shape(1) >= self.columns(), "the emissions have too few columns");
         nb::gil_scoped_release release;
         for (size_t t = 0; t < frames.shape(0); ++t) self.advance(frames.data() + t * frames.shape(1));
       })
-      .def("best", &Search::best);
+      .def("best", &Search::best)
+      .def("links", [](Search& self) {
+        using Link = WordGraph::Link;
+        const std::vector<Link> links = self.links();
+        return nb::make_tuple(column(links, &Link::source), column(links, &Link::target), column(links, &Link::word),
+                              column(links, &Link::cost), column(links, &Link::lm_cost));
+      });
 }
 
 }  // namespace

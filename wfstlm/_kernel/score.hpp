@@ -18,7 +18,7 @@ inline std::vector<double> score(const Grammar& grammar, Span<Label> tokens, boo
       continue;
     }
     if (token == kUnknown) unclosed = moves;
-    paths.close(moves);
+    paths.close(moves, token);
     if (token == kEos) {
       costs[i] = paths.final_cost(moves);
       continue;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "composition.hpp"
+#include "word_graph.hpp"
 
 namespace wfstlm {
 
@@ -10,6 +11,7 @@ struct SearchOptions {
   size_t max_active;
   double lm_weight, word_penalty;
   bool align;  // Keep the input label of every frame.
+  bool word_graph;
 };
 
 struct BestPath {
@@ -30,8 +32,9 @@ class Search {
   void begin() {
     tokens_.clear(), traces_.clear(), queue_.clear();
     active_ = 0;
+    words_.clear();
     const int32_t start = graph_.start();
-    if (graph_[start].lookahead < kInfinity) relax(start, graph_[start].lookahead, {-1, 0, 0, 0});
+    if (graph_[start].lookahead < kInfinity) relax(start, graph_[start].lookahead, {-1, 0, 0, 0}, 0);
     follow_epsilons(kInfinity);
   }
 
@@ -41,6 +44,7 @@ class Search {
     prune();
     active_ += previous_.size();
     tokens_.clear();
+    words_.next_frame();
     double bound = kInfinity;
     for (Token& token : previous_) {
       const int32_t trace = keep_trace(token);
@@ -50,7 +54,7 @@ class Search {
         const double cost = token.cost + arc.cost - frame[arc.input - 1];
         if (!(cost < bound)) continue;
         bound = std::min(bound, cost + options_.beam);
-        relax(arc.target, cost, {trace, options_.align ? arc.input : 0, arc.word, arc.lm_cost});
+        take(arc, cost, trace, token.origin);
       }
     }
     follow_epsilons(bound);
@@ -82,6 +86,16 @@ class Search {
     return path;
   }
 
+  // The word graph so far, with a last link from each path that is in a final state.
+  std::vector<WordGraph::Link> links() {
+    std::vector<WordGraph::Link> links = words_.links;
+    for (const Token& token : tokens_) {
+      const double cost = token.cost + graph_.final_cost(token.node);
+      if (cost < kInfinity) links.push_back(words_.ending(token.origin, cost, graph_.final_lm_cost(token.node)));
+    }
+    return links;
+  }
+
  private:
   static constexpr size_t kCachedStates = 1 << 20;
 
@@ -93,7 +107,7 @@ class Search {
 
   struct Token {
     double cost;
-    int32_t node;
+    int32_t node, origin;  // `origin` is the node of the word graph that it last passed.
     bool queued;
     Trace last;  // Most tokens die at once, so this is stored only when the token is extended.
 
@@ -109,16 +123,22 @@ class Search {
     return token.last.previous;
   }
 
-  void relax(int32_t node, double cost, Trace last) {
+  void take(const Composition::Arc& arc, double cost, int32_t trace, int32_t origin) {
+    if (arc.word && options_.word_graph)
+      origin = words_.arrive(origin, arc.target, arc.word, cost - graph_[arc.target].lookahead, arc.lm_cost);
+    relax(arc.target, cost, {trace, options_.align ? arc.input : 0, arc.word, arc.lm_cost}, origin);
+  }
+
+  void relax(int32_t node, double cost, Trace last, int32_t origin) {
     uint32_t& i = graph_[node].token;
     if (i >= tokens_.size() || tokens_[i].node != node) {
       i = static_cast<uint32_t>(tokens_.size());
-      tokens_.push_back({kInfinity, node, false, last});
+      tokens_.push_back({kInfinity, node, origin, false, last});
     }
     Token& token = tokens_[i];
     if (!(cost < token.cost)) return;
     if (!token.queued) queue_.push_back(i);
-    token = {cost, node, true, last};
+    token = {cost, node, origin, true, last};
   }
 
   void follow_epsilons(double bound) {
@@ -130,10 +150,10 @@ class Search {
       const Composition::Node node = graph_.expanded(token.node);
       if (node.from == node.emitting) continue;
       const double cost = token.cost;
-      const int32_t trace = keep_trace(token);
+      const int32_t trace = keep_trace(token), origin = token.origin;
       for (int32_t i = node.from; i < node.emitting; ++i) {
         const Composition::Arc& arc = graph_.arc(i);
-        if (cost + arc.cost < bound) relax(arc.target, cost + arc.cost, {trace, 0, arc.word, arc.lm_cost});
+        if (cost + arc.cost < bound) take(arc, cost + arc.cost, trace, origin);
       }
     }
     queue_.clear();
@@ -170,6 +190,7 @@ class Search {
   size_t columns_, active_ = 0;
   SearchOptions options_;
   Composition graph_;
+  WordGraph words_;
   double bound_ = kInfinity;
   std::vector<Token> tokens_, previous_;
   std::vector<Trace> traces_;

@@ -19,12 +19,12 @@ from wfstlm.algebra.labels import (
     common_symbols,
     parse,
 )
-from wfstlm.algebra.languages import union_of, unite, word
+from wfstlm.algebra.languages import unite, word
 from wfstlm.algebra.lazy import apply, image, lazy_compose
 from wfstlm.algebra.normal import as_tree, trim
 from wfstlm.algebra.operands import LOG, dress, operator, symbols_of, undress
 from wfstlm.algebra.real import total
-from wfstlm.arrays import Floats, Ints, cost_of
+from wfstlm.automaton.operations import chains, union_of
 from wfstlm.automaton.table import ArcTable, table_of
 from wfstlm.errors import InputError, some
 from wfstlm.text.vocabulary import Vocabulary
@@ -59,18 +59,6 @@ def corpus_acceptor(
     table = chains(labels, np.array([len(string) for string in strings], int), counts)
     _require_corpus(table)
     return dress(as_tree(table), LOG, symbols, symbols)
-
-
-def chains(labels: Ints, lengths: Ints, weights: Floats) -> ArcTable:
-    """One path for each string, given their labels end to end."""
-    ends = np.cumsum(lengths)[lengths > 0]
-    sources, finals = np.arange(len(labels)), np.full(len(labels) + 1, np.inf)
-    sources[ends - lengths[lengths > 0]] = 0
-    finals[ends] = cost_of(weights[lengths > 0])
-    finals[0] = cost_of(weights[lengths == 0].sum(keepdims=True))[0]
-    return ArcTable(
-        sources, labels, labels, np.zeros(len(labels)), np.arange(1, len(finals)), finals, 0
-    )
 
 
 def lattice_corpus(lattices: Iterable[pynini.Fst], *, normalize: bool = True) -> pynini.Fst:

@@ -15,6 +15,7 @@ from wfstlm.algebra.operands import LOG, TROPICAL, dress, operator, symbols_of, 
 from wfstlm.algebra.product import Product
 from wfstlm.algebra.virtual import Overlap
 from wfstlm.arrays import Floats, cost_of
+from wfstlm.automaton.operations import union_of
 from wfstlm.automaton.table import ArcTable, table_of
 from wfstlm.errors import InputError
 
@@ -37,8 +38,7 @@ def unite(*languages: pynini.Fst) -> pynini.Fst:
 @operator(sums=False)
 def project(language: pynini.Fst) -> pynini.Fst:
     """Gives every string of the language the weight one (language projection, Def. 12)."""
-    table = undress(language)
-    table = replace(table, costs=0 * table.costs, finals=np.where(table.finals < np.inf, 0, np.inf))
+    table = undress(language).unweighted()
     if not table.is_deterministic:
         # Two paths of weight one would sum to two.
         _refuse_conditional("project", table)
@@ -128,21 +128,6 @@ def word(labels: Sequence[int], weight: float = 1.0) -> pynini.Fst:
     """The bare language of one string."""
     arcs = [(i, label, label, 0.0, i + 1) for i, label in enumerate(labels)]
     return table_of(arcs, {len(arcs): -float(np.log(weight))}).to_fst(LOG)
-
-
-def union_of(tables: Sequence[ArcTable], costs: Floats | None = None) -> ArcTable:
-    """Joins the tables under a new start state, each by an ε arc with its cost."""
-    bases = np.cumsum([1, *(table.states for table in tables)])[:-1]
-    moved = [
-        (t.sources + base, t.ilabels, t.olabels, t.costs, t.targets + base, t.finals)
-        for t, base in zip([ArcTable.empty(), *tables], [0, *bases], strict=True)
-    ]
-    sources, ilabels, olabels, arc_costs, targets, finals = map(
-        np.concatenate, zip(*moved, strict=True)
-    )
-    starts = bases + np.array([table.start for table in tables], int)
-    whole = ArcTable(sources, ilabels, olabels, arc_costs, targets, finals, 0)
-    return whole.with_arcs(0 * starts, 0, np.zeros(len(starts)) if costs is None else costs, starts)
 
 
 def _unambiguous(table: ArcTable, sums: bool) -> ArcTable:

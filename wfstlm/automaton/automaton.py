@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wfstlm import _kernel
-from wfstlm.arrays import Floats, Ints
+from wfstlm.arrays import Floats, Ints, pair_keys, rows_of
 
 ARRAY_TYPES = {
     "offsets": np.int32,
@@ -53,6 +53,12 @@ class Automaton:
         return _kernel.Automaton(
             **self.arrays, start=int(self.start), empty=int(self.empty), failure=self.failure
         )
+
+    @property
+    def is_deterministic(self) -> bool:
+        """Whether no sentence has two paths, so that their sum and their best are the same."""
+        keys = pair_keys(rows_of(self.offsets), self.labels)
+        return self.failure and bool(self.labels.all() and np.diff(keys).all())
 
     @property
     def states(self) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from wfstlm.arrays import Floats, Ints, rows_of
 from wfstlm.automaton.automaton import Automaton
+from wfstlm.automaton.operations import reachable
 from wfstlm.automaton.table import ArcTable
 from wfstlm.errors import InputError, some
 from wfstlm.text.vocabulary import BOS, EOS, EPSILON, PHI, RESERVED, Vocabulary
@@ -142,14 +143,3 @@ def _close_sentence(table: ArcTable) -> Floats:
         owners, states = owners[~done][going], ends.targets[arcs]
         costs = costs[~done][going] + ends.costs[arcs]
     return finals
-
-
-def reachable(table: ArcTable) -> ArcTable:
-    """Drops the states that no path from the start enters."""
-    seen = np.zeros(table.states, bool)
-    frontier = np.array([table.start])
-    while len(frontier):
-        seen[frontier] = True
-        targets = table.targets[table.leaving(frontier)[1]]
-        frontier = np.unique(targets[~seen[targets]])
-    return table.keep_states(seen)

@@ -116,6 +116,11 @@ class ArcTable:
     def is_acyclic(self) -> bool:
         return self.suffix_costs(sum_paths=False) is not None
 
+    def unweighted(self) -> ArcTable:
+        return replace(
+            self, costs=np.zeros(len(self.costs)), finals=np.where(self.finals < np.inf, 0, np.inf)
+        )
+
     def with_labels(self, ilabels: Ints, olabels: Ints | None = None) -> ArcTable:
         return replace(self, ilabels=ilabels, olabels=ilabels if olabels is None else olabels)
 

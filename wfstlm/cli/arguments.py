@@ -44,17 +44,10 @@ def add_acoustics(parser: argparse.ArgumentParser, required: bool = True) -> Non
     )
 
 
-def add_search(parser: argparse.ArgumentParser) -> None:
+def add_search(parser: argparse.ArgumentParser, beams: bool = True) -> None:
     group, default = parser.add_argument_group("search"), SearchSettings()
     group.add_argument(
-        "--settings", metavar="FILE", help="the next four, as `wfstlm tune` prints them"
-    )
-    group.add_argument("--beam", type=float, help=f"in nats (default: {default.beam:g})")
-    group.add_argument(
-        "--max-active",
-        type=int,
-        metavar="N",
-        help=f"states a frame (default: {default.max_active})",
+        "--settings", metavar="FILE", help="those below, as `wfstlm tune` prints them"
     )
     group.add_argument(
         "--lm-weight", type=float, metavar="W", help=f"(default: {default.lm_weight:g})"
@@ -65,9 +58,19 @@ def add_search(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help=f"cost of a word (default: {default.word_penalty:g})",
     )
+    if beams:
+        group.add_argument("--beam", type=float, help=f"in nats (default: {default.beam:g})")
+        group.add_argument(
+            "--max-active",
+            type=int,
+            metavar="N",
+            help=f"states a frame (default: {default.max_active})",
+        )
 
 
 def search_options(args: argparse.Namespace) -> dict[str, Any]:
     """The defaults, overridden by --settings, overridden by single flags."""
     base = asdict(read_settings(args.settings) if args.settings else SearchSettings())
-    return base | {name: getattr(args, name) for name in base if getattr(args, name) is not None}
+    return base | {
+        name: value for name, value in vars(args).items() if name in base and value is not None
+    }

@@ -14,30 +14,21 @@ from wfstlm.cli.arguments import (
     command,
     search_options,
 )
-from wfstlm.cli.output import print_json, print_table
-
-COLUMNS = {
-    "method": ("method", "s"),
-    "order": ("order", "d"),
-    "states": ("states", ",d"),
-    "arcs": ("arcs", ",d"),
-    "bytes": ("bytes", ",d"),
-    "build_seconds": ("build s", ".3f"),
-    "perplexity": ("perplexity", ".4f"),
-    "viterbi_perplexity": ("Viterbi", ".4f"),
-    "oovs": ("OOVs", ",d"),
-    "wer": ("WER %", ".2f"),
-    "active_states": ("active", ",.0f"),
-    "real_time_factor": ("RTF", ".4f"),
-}
+from wfstlm.cli.building import parse_variant
+from wfstlm.cli.output import print_json
+from wfstlm.files import check_output
 
 
 def add_commands(commands: Commands) -> None:
     parser = command(commands, "compare", compare, "--train train.txt --test test.txt --orders 1-4")
-    parser.add_argument("--train", required=True, nargs="+", metavar="TEXT")
+    parser.add_argument("--train", nargs="+", default=[], metavar="TEXT")
     parser.add_argument("--test", metavar="TEXT", help="(default: the transcripts of --speech)")
     parser.add_argument(
-        "--methods", "--method", nargs="+", metavar="NAME", help="(default: all four)"
+        "--methods",
+        "--method",
+        nargs="+",
+        metavar="NAME",
+        help="(default: all four, unless --variant or --lm is given)",
     )
     parser.add_argument(
         "--orders",
@@ -47,6 +38,23 @@ def add_commands(commands: Commands) -> None:
         metavar="N",
         help="such as 3, 2,3 or 1-5 (default: 2-4)",
     )
+    parser.add_argument(
+        "--variant",
+        action="append",
+        default=[],
+        metavar="'OPTIONS'",
+        help="a model, by build's options: '--method vnsa --beta auto'; repeat for more",
+    )
+    parser.add_argument(
+        "--classes", metavar="FILE", help="also build each method with these classes"
+    )
+    parser.add_argument(
+        "--lm", nargs="+", default=[], metavar="MODEL", help="also measure these, as they are"
+    )
+    parser.add_argument(
+        "--beams", nargs="+", type=float, default=[], metavar="B", help="decode with each of these"
+    )
+    parser.add_argument("--html", metavar="FILE", help="also write a report with plots")
     parser.add_argument("--speech", metavar="DATA", help="also decode this transcribed folder")
     add_acoustics(parser, required=False)
     add_search(parser)
@@ -71,6 +79,8 @@ def add_commands(commands: Commands) -> None:
 
 def compare(args: Namespace) -> None:
     """build a corpus each way, and print size, perplexity and word error rate"""
+    from wfstlm.experiments.tables import comparison_table
+
     options = {
         name: getattr(args, name)
         for name in ("speech", "am", "lexicon", "skip_unknown", "encoding")
@@ -79,11 +89,26 @@ def compare(args: Namespace) -> None:
         options["methods"] = ",".join(args.methods).split(",")
     if args.orders:
         options["orders"] = [order for orders in args.orders for order in orders]
-    rows = wfstlm.compare(map(Path, args.train), args.test, **options, **search_options(args))
+    if args.html:
+        check_output(
+            args.html,
+            [*args.train, *args.lm, args.test, args.classes, args.am, args.lexicon, args.settings],
+        )
+    rows = wfstlm.compare(
+        list(map(Path, args.train)) or None,
+        args.test,
+        variants=[parse_variant(variant) for variant in args.variant],
+        classes=args.classes,
+        lms=args.lm,
+        beams=args.beams,
+        html=args.html,
+        **options,
+        **search_options(args),
+    )
     if args.json:
         print_json(rows)
     else:
-        print_table(rows, COLUMNS)
+        print(comparison_table(rows).text())
 
 
 def tune(args: Namespace) -> None:

@@ -1,8 +1,8 @@
-"""Prints results as JSON, as lines or as a table."""
+"""Prints results as JSON or as lines."""
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 
@@ -26,20 +26,5 @@ def print_fields(fields: Mapping[str, Any], as_json: bool) -> None:
     width = max(map(len, fields))
     for name, value in fields.items():
         if value is not None:
-            print(f"{name:<{width}}  {round(value, 4) if isinstance(value, float) else value}")
-
-
-def print_table(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, tuple[str, str]]) -> None:
-    """`columns` maps a key to its heading and format. An empty column is left out."""
-    table = []
-    for key, (heading, spec) in columns.items():
-        if all(row.get(key) is None for row in rows):
-            continue
-        cells = [
-            heading,
-            *("-" if row.get(key) is None else format(row[key], spec) for row in rows),
-        ]
-        width = max(map(len, cells))
-        table.append([cell.ljust(width) if spec == "s" else cell.rjust(width) for cell in cells])
-    for line in zip(*table, strict=True):
-        print("  ".join(line))
+            text = " ".join(map(str, value)) if isinstance(value, list) else value
+            print(f"{name:<{width}}  {f'{value:.10g}' if isinstance(value, float) else text}")

@@ -45,9 +45,22 @@ def add_commands(commands: Commands) -> None:
         "audio", nargs="+", metavar="DATA_OR_AUDIO", help="data folders, WAV or FLAC"
     )
     parser.add_argument("--lm", required=True, metavar="MODEL")
+    parser.add_argument(
+        "--nbest",
+        type=int,
+        default=0,
+        metavar="N",
+        help="print N-best lists, with costs, for rescore",
+    )
     add_acoustics(parser)
     add_search(parser)
     add_encoding(parser)
+
+    parser = command(commands, "rescore", rescore, "nbest.tsv --lm classes.wlm")
+    parser.add_argument("lists", metavar="NBEST", help="what decode --nbest printed; - is stdin")
+    parser.add_argument("--lm", required=True, metavar="MODEL")
+    parser.add_argument("--viterbi", action="store_true", help="take the best path, not the sum")
+    add_search(parser, beams=False)
 
 
 def train_am(args: Namespace) -> None:
@@ -63,10 +76,13 @@ def decode(args: Namespace) -> int:
     from wfstlm.acoustic.data import gather
     from wfstlm.acoustic.features import FRAME_SECONDS
     from wfstlm.search.batch import decode_each
+    from wfstlm.search.rescoring import nbest_lines
 
     options, utterances = search_options(args), gather(args.audio, args.encoding)
     am, lexicon = wfstlm.load_am(args.am), wfstlm.Lexicon(args.lexicon, encoding=args.encoding)
-    decoder = wfstlm.Decoder(am, lexicon, args.lm, skip_unknown=args.skip_unknown, **options)
+    decoder = wfstlm.Decoder(
+        am, lexicon, args.lm, nbest=args.nbest, skip_unknown=args.skip_unknown, **options
+    )
     done = []
     for utterance, result in decode_each(decoder, am, utterances):
         if isinstance(result, InputError):
@@ -74,7 +90,8 @@ def decode(args: Namespace) -> int:
             continue
         if not result.complete:
             notice(f"{utterance.id}: no final state was reached; this is the best partial path")
-        print(utterance.id, *result.words, flush=True)
+        best = " ".join([utterance.id, *result.words])
+        print("\n".join(nbest_lines(utterance.id, result.alternatives)) or best, flush=True)
         done.append(result)
     if frames := sum(result.frames for result in done):
         log.info(
@@ -85,3 +102,12 @@ def decode(args: Namespace) -> int:
             sum(result.seconds for result in done) / (frames * FRAME_SECONDS),
         )
     return int(len(done) < len(utterances))
+
+
+def rescore(args: Namespace) -> None:
+    """choose from n-best lists with another model, and print `utterance-id word word ...` lines"""
+    weights = {name: search_options(args)[name] for name in ("lm_weight", "word_penalty")}
+    for name, ranked in wfstlm.rescore(
+        args.lists, args.lm, viterbi=args.viterbi, **weights
+    ).items():
+        print(name, *ranked[0].words)

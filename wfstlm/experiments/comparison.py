@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import logging
+import os
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields, replace
 from importlib import import_module
-from itertools import product
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wfstlm.building import build_from, settings_for
+from wfstlm.building import Nesting, build_from, settings_for
 from wfstlm.errors import UsageError
+from wfstlm.experiments.report import write_html
+from wfstlm.experiments.tables import Row, comparison_sections
+from wfstlm.experiments.word_errors import WordErrors
 from wfstlm.files import PathLike
-from wfstlm.model import Model
+from wfstlm.model import Model, load
 from wfstlm.paradigms import PARADIGMS
 from wfstlm.search.settings import SearchSettings
 from wfstlm.text.corpus import Text, read_corpus, rereadable
@@ -20,63 +25,151 @@ from wfstlm.text.corpus import Text, read_corpus, rereadable
 if TYPE_CHECKING:
     from wfstlm.acoustic.lexicon import LexiconLike
     from wfstlm.acoustic.model import AcousticModel
-
-Row = dict[str, Any]
+    from wfstlm.classes.definitions import Classes
+    from wfstlm.experiments.recognition import Recognition
 
 log = logging.getLogger(__name__)
 
 
 def compare(
-    train: Text,
+    train: Text | None,
     test: Text | None = None,
     *,
-    methods: Sequence[str] = tuple(PARADIGMS),
+    methods: Sequence[str] | None = None,
     orders: Iterable[int] = (2, 3, 4),
+    variants: Sequence[Mapping[str, Any]] = (),
+    classes: Classes | None = None,
+    lms: Sequence[Model | PathLike] = (),
     speech: PathLike | None = None,
     am: AcousticModel | PathLike | None = None,
     lexicon: LexiconLike | None = None,
+    beams: Sequence[float] = (),
+    html: PathLike | None = None,
     skip_unknown: bool = False,
     encoding: str = "utf-8",
     **search: Any,
 ) -> list[Row]:
-    """Builds each method at each order, and measures its size and perplexity.
+    """Builds each model at each order, and measures its size and perplexity.
 
-    With `speech`, a transcribed data folder, it also decodes that, and `test` defaults to its
-    transcripts. `search` is `Decoder`'s beam, max_active, lm_weight and word_penalty.
+    Args:
+        train: The text that the models are built from.
+        test: For perplexity; by default the transcripts of `speech`.
+        methods: By default all four, unless there are `variants` or `lms`.
+        orders: For the methods, and for the variants that name none.
+        variants: More models, each as `build`'s arguments, and optionally a "label".
+        classes: Also builds each method with these.
+        lms: Finished models, measured as they are.
+        speech: A transcribed data folder to decode, with `am` and `lexicon`.
+        beams: Gives a row for each of these beams.
+        html: Writes a report with plots to this file.
+        search: `Decoder`'s beam, max_active, lm_weight and word_penalty.
     """
-    plans = [(method, settings_for(method, order)) for order, method in product(orders, methods)]
-    settings, speech_set = SearchSettings(**search), None
+    if methods is None:
+        methods = [] if variants or lms else list(PARADIGMS)
+    plain: list[dict[str, Any]] = [{"method": method} for method in methods]
+    with_classes = [option | {"classes": classes} for option in plain if classes is not None]
+    if classes is not None and not plain:
+        raise UsageError("--classes applies to --methods; a --variant takes its own")
+    kinds: list[Mapping[str, Any]] = [*plain, *with_classes, *variants]
+    plans = [{"order": n, **kind} for n in orders for kind in kinds if "order" not in kind]
+    plans += [dict(kind) for kind in kinds if "order" in kind]
+    base = SearchSettings(**search)
+    settings, speech_set = [replace(base, beam=beam) for beam in beams] or [base], None
+
     if speech is not None and am is not None and lexicon is not None:
         from wfstlm.experiments.recognition import SpeechSet
 
         speech_set = SpeechSet(speech, am, lexicon, encoding, skip_unknown)
         test = speech_set.transcripts if test is None else test
-    elif speech is not None or am is not None or lexicon is not None:
-        raise UsageError("--speech, --am and --lexicon go together")
+    elif speech is not None or am is not None or lexicon is not None or beams:
+        raise UsageError("--speech, --am and --lexicon go together, and --beams needs them")
     if test is None:
         raise UsageError("give --test, or --speech to test on its transcripts")
-    test, corpus = rereadable(test, encoding), read_corpus(train, encoding)
-    if "algebraic" in methods:
-        import_module("wfstlm.algebra")  # Loading pynini is no part of a build's time.
+    test = rereadable(test, encoding)
 
-    rows = []
-    for method, plan in plans:
-        log.info("%s, order %d", method, plan.order)
-        started = time.perf_counter()
-        model = build_from(corpus, method, plan)
-        row = model.info() | {"build_seconds": time.perf_counter() - started}
-        row |= _perplexities(model, test, encoding)
-        if speech_set is not None:
-            result = speech_set.recognise(model, settings)
-            row |= {
-                key: getattr(result, key) for key in ("wer", "active_states", "real_time_factor")
-            }
-        rows.append(row)
+    rows, errors = [], []
+    for model, row in _models(train, plans, lms, encoding):
+        row |= _perplexities(model, row["deterministic"], test, encoding)
+        if speech_set is None:
+            rows.append(row)
+            continue
+        for each in settings:
+            result = speech_set.recognise(model, each)
+            rows.append(row | {"beam": each.beam} | speech_fields(result))
+            errors.append(result.errors)
+    add_differences(rows, errors)
+    if html is not None:
+        write_html(html, "Language models compared", comparison_sections(rows))
     return rows
 
 
-def _perplexities(model: Model, test: Text, encoding: str) -> Row:
+def _models(
+    train: Text | None, plans: list[dict[str, Any]], lms: Sequence[Model | PathLike], encoding: str
+) -> Iterator[tuple[Model, Row]]:
+    """Builds one model at a time, once every plan has been checked."""
+    checked = []
+    for plan in plans:
+        label = plan.pop("label", None) or _label(plan)
+        nested = {f.name: plan.pop(f.name) for f in fields(Nesting) if f.name in plan}
+        method, nesting = plan.pop("method", "phi"), replace(Nesting(**nested), encoding=encoding)
+        checked.append((label, method, settings_for(method, **plan), nesting))
+        if method == "algebraic" or nesting.classes is not None:
+            import_module("wfstlm.algebra")  # Loading pynini is no part of a build's time.
+    if checked:
+        if train is None:
+            raise UsageError("give --train, or finished models with --lm")
+        corpus = read_corpus(train, encoding)
+    for label, method, settings, nesting in checked:
+        log.info("%s, order %d", label, settings.order)
+        started = time.perf_counter()
+        model = build_from(corpus, method, settings, nesting)
+        seconds = time.perf_counter() - started
+        yield model, {"label": label, **model.info(), "build_seconds": seconds}
+    for lm in lms:
+        model, label = (lm, lm.method) if isinstance(lm, Model) else (load(lm), os.fspath(lm))
+        yield model, {"label": label, **model.info(), "build_seconds": None}
+
+
+def _label(plan: Mapping[str, Any]) -> str:
+    """The method, then the options that were given."""
+    parts = [plan.get("method", "phi"), *filter(None, [plan.get("smoothing")])]
+    for name, value in plan.items():
+        if name in ("classes", "mix_dev") and isinstance(value, str | os.PathLike):
+            parts.append(f"{name}={Path(value).name}")
+        elif name not in ("method", "smoothing", "order"):
+            is_plain = isinstance(value, int | float | str) and value is not True
+            parts.append(f"{name}={value}" if is_plain else name)
+    return " ".join(parts)
+
+
+def _perplexities(model: Model, is_deterministic: bool, test: Text, encoding: str) -> Row:
     forward, best = model.perplexity(test, encoding=encoding), None
-    if model.info()["backoff"] == "epsilon":
+    if not is_deterministic:
         best = model.perplexity(test, viterbi=True, encoding=encoding).perplexity
-    return {"perplexity": forward.perplexity, "viterbi_perplexity": best, "oovs": forward.oovs}
+    return {
+        "perplexity": forward.perplexity,
+        "viterbi_perplexity": best,
+        # Riccardi et al., Section 3.2.
+        "nondeterminism": None if best is None else best - forward.perplexity,
+        "oovs": forward.oovs,
+    }
+
+
+def speech_fields(result: Recognition) -> Row:
+    return {
+        "wer": result.errors.rate,
+        "wer_interval": result.errors.interval(),
+        "active_states": result.active_states,
+        "real_time_factor": result.real_time_factor,
+    }
+
+
+def add_differences(rows: list[Row], errors: list[WordErrors]) -> None:
+    """Each row's WER minus the lowest one, with its paired interval."""
+    if errors:
+        best = min(errors, key=lambda each: each.rate)
+        for row, own in zip(rows, errors, strict=True):
+            row |= {
+                "wer_difference": (own - best).rate,
+                "difference_interval": (own - best).interval(),
+            }

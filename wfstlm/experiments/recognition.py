@@ -3,14 +3,13 @@
 import time
 from dataclasses import asdict, dataclass
 
-import kaldialign
-
 from wfstlm.acoustic.data import Utterance, read_folder
 from wfstlm.acoustic.features import FRAME_SECONDS
 from wfstlm.acoustic.lexicon import LexiconLike, as_lexicon
 from wfstlm.acoustic.model import AcousticModel, as_acoustic_model, front_end_of
 from wfstlm.arrays import Floats
 from wfstlm.errors import InputError
+from wfstlm.experiments.word_errors import WordErrors
 from wfstlm.files import PathLike
 from wfstlm.model import Model
 from wfstlm.parallel import in_order
@@ -21,8 +20,7 @@ from wfstlm.search.settings import SearchSettings
 @dataclass(frozen=True)
 class Recognition:
     hypotheses: list[Hypothesis]
-    errors: list[int]  # For each utterance.
-    wer: float  # In per cent.
+    errors: WordErrors
     active_states: float  # The mean over frames.
     real_time_factor: float  # Processor time, from audio to words.
 
@@ -51,21 +49,21 @@ class SpeechSet:
         emissions = self.am.log_likelihoods(utterance.features(front_end_of(self.am)))
         return emissions, time.thread_time() - started
 
-    def recognise(self, lm: Model, settings: SearchSettings) -> Recognition:
+    def recognise(self, lm: Model, settings: SearchSettings, nbest: int = 0) -> Recognition:
         decoder = Decoder(
-            self.am, self.lexicon, lm, skip_unknown=self.skip_unknown, **asdict(settings)
+            self.am,
+            self.lexicon,
+            lm,
+            nbest=nbest,
+            skip_unknown=self.skip_unknown,
+            **asdict(settings),
         )
         hypotheses = list(in_order(decoder.decode_emissions, self.emissions))
-        errors = [
-            int(kaldialign.edit_distance(said, heard.words)["total"]) if said else len(heard.words)
-            for said, heard in zip(self.transcripts, hypotheses, strict=True)
-        ]
         frames = sum(h.frames for h in hypotheses)
         seconds = self.acoustic_seconds + sum(h.seconds for h in hypotheses)
         return Recognition(
             hypotheses,
-            errors,
-            wer=100 * sum(errors) / sum(map(len, self.transcripts)),
+            WordErrors.of(self.transcripts, [h.words for h in hypotheses]),
             active_states=sum(h.active_states * h.frames for h in hypotheses) / frames,
             real_time_factor=seconds / (frames * FRAME_SECONDS),
         )

@@ -44,7 +44,7 @@ def tune(
 
     def run(settings: SearchSettings) -> tuple[float, list[tuple[str, ...]]]:
         results = [speech.recognise(model, settings) for model in models]
-        wer = float(np.mean([result.wer for result in results]))
+        wer = float(np.mean([result.errors.rate for result in results]))
         return wer, [hypothesis.words for result in results for hypothesis in result.hypotheses]
 
     grid = [

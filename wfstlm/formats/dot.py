@@ -12,7 +12,8 @@ import numpy as np
 
 from wfstlm.arrays import Bools
 from wfstlm.automaton.automaton import Automaton
-from wfstlm.automaton.convert import to_table
+from wfstlm.automaton.convert import from_table, to_table
+from wfstlm.automaton.nested import Grammar, automata, expanded
 from wfstlm.automaton.table import ArcTable
 from wfstlm.errors import InputError, UsageError
 from wfstlm.files import PathLike, writing
@@ -60,13 +61,14 @@ class Drawing:
 
 def draw_automaton(
     vocabulary: Vocabulary,
-    automaton: Automaton,
+    grammar: Grammar,
     sentence: Sequence[int] | None = None,
     max_arcs: int = MAX_ARCS,
 ) -> Drawing:
     """Draws a model, or the states and arcs that reading a sentence can involve."""
     if sentence is None:
-        _check_size(len(automaton.labels), max_arcs)
+        _check_size(sum(len(part.labels) for part in automata(grammar)), max_arcs)
+    automaton = grammar if isinstance(grammar, Automaton) else from_table(expanded(grammar))
     label = PHI if automaton.failure else EPSILON
     table = to_table(automaton, label)
     roots = {automaton.start: (BOS,), automaton.empty: ()}

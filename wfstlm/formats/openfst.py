@@ -29,6 +29,15 @@ def read(stream: io.BufferedReader, name: str) -> pynini.Fst:
         ) from None
 
 
+def read_file(path: PathLike) -> pynini.Fst:
+    with reading(path) as stream:
+        if not stream.peek(4).startswith(FST_MAGIC):
+            raise InputError(
+                f"{os.fspath(path)}: this is not a binary FST; write it with Fst.write"
+            )
+        return read(stream, os.fspath(path))
+
+
 def write(path: PathLike, fst: pynini.Fst) -> None:
     with writing(path) as stream:
         stream.write(fst.write_to_string())

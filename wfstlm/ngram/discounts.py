@@ -7,6 +7,9 @@ from wfstlm.errors import notice
 
 # What lmplz --discount_fallback uses.
 FALLBACK = (0.5, 1.0, 1.5)
+KATZ_CUTOFF = 5
+# As in OpenGrm. A ratio of 1 would leave a history of frequent words nothing to back off with.
+_ALMOST_ONE = 0.999
 
 
 def frequency_class(counts: Floats, top: int) -> Ints:
@@ -43,3 +46,17 @@ def estimate_discounts(counts: Floats, classes: int, order: int) -> Floats:
         fixed = ", ".join(f"{d:g}" for d in FALLBACK[:classes])
         notice(f"too few rare {order}-grams to estimate discounts from; using {fixed}")
     return np.array(FALLBACK[:classes])
+
+
+def katz_ratios(counts: Floats) -> Floats:
+    """d_r for r from 0 to one above the cut-off, which stands for all larger counts (Katz 1987)."""
+    k = KATZ_CUTOFF
+    n, r = np.bincount(frequency_class(counts, k + 2), minlength=k + 3), np.arange(1, k + 1)
+    # As in OpenGrm, a count that no n-gram has is taken to be had by one.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        common = (k + 1) * n[k + 1] / n[1]
+        ratios = ((r + 1) * np.maximum(n[r + 1], 1) / (r * n[r]) - common) / (1 - common)
+    is_usable = (ratios > 0) & (ratios < 1 - 1e-9)
+    if len(counts) and not is_usable.any():
+        notice(f"too few rare n-grams for Good-Turing discounts; using the ratio {_ALMOST_ONE}")
+    return np.concatenate([[0], np.where(is_usable, ratios, _ALMOST_ONE), [_ALMOST_ONE]])

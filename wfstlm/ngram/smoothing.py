@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wfstlm.arrays import Floats, ratio
-from wfstlm.ngram.discounts import estimate_discounts, take_discount
+from wfstlm.ngram.discounts import estimate_discounts, frequency_class, katz_ratios, take_discount
 from wfstlm.ngram.trie import Level
 from wfstlm.text.vocabulary import BOS, EOS
 
@@ -43,6 +43,12 @@ def absolute(classes: int) -> Discount:
     return discount
 
 
+def good_turing(level: Level) -> Floats:
+    """Katz's discount ratios, for counts up to his cut-off."""
+    ratios = katz_ratios(level.counts)
+    return ratios[frequency_class(level.counts, len(ratios) - 1)] * relative_frequency(level)
+
+
 def reserved(level: Level, discounted: Floats) -> Floats:
     """The mass that a discount frees after each history."""
     return np.maximum(1 - level.per_history(discounted), 0)
@@ -63,6 +69,11 @@ def interpolate(levels: list[Level], discount: Discount, unigrams: Estimate) -> 
     return estimates
 
 
+def backoff_weights(level: Level, own: Floats, below: Estimate) -> Floats:
+    """The mass that each history has left, over what the order below has for its unseen words."""
+    return ratio(reserved(level, own), reserved(level, below.probabilities[level.suffix]))
+
+
 def back_off(levels: list[Level], discount: Discount) -> list[Estimate]:
     """Shares the freed mass among the unseen words alone (Torres and Varona, Eqs. 9 and 11)."""
     estimates = [undiscounted(levels[0])]
@@ -70,8 +81,7 @@ def back_off(levels: list[Level], discount: Discount) -> list[Estimate]:
         # A history that has seen every word has none to give mass to.
         has_unseen = level.types < levels[0].types[0]
         own = np.where(has_unseen[level.history], discount(level), relative_frequency(level))
-        unseen_below = reserved(level, estimates[-1].probabilities[level.suffix])
-        estimates.append(Estimate(own, has_unseen * ratio(reserved(level, own), unseen_below)))
+        estimates.append(Estimate(own, backoff_weights(level, own, estimates[-1]) * has_unseen))
     return estimates
 
 
@@ -104,4 +114,5 @@ SMOOTHINGS: dict[str, Smoothing] = {
     "absolute": interpolated(absolute(classes=1)),
     "witten-bell": interpolated(witten_bell),
     "witten-bell-backoff": lambda levels: back_off(levels, witten_bell),
+    "katz": lambda levels: back_off(levels, good_turing),
 }

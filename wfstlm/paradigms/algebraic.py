@@ -9,6 +9,7 @@ import numpy as np
 from wfstlm.arrays import Floats, Ints
 from wfstlm.automaton.automaton import Automaton
 from wfstlm.automaton.convert import fold_delimiters, from_table
+from wfstlm.automaton.operations import chains
 from wfstlm.automaton.table import ArcTable
 from wfstlm.errors import UsageError
 from wfstlm.ngram.counts import Counts, Source
@@ -35,17 +36,17 @@ def build(source: Source, settings: Settings) -> Automaton:
         ]
         model = algebra.robust_model_from_counts(algebra.unite(*orders), order, smoothing=smoothing)
     else:
-        weights = np.ones(len(source.lengths)) if source.weights is None else source.weights
-        corpus = _language(source.tokens[source.tokens > EOS], source.lengths, weights)
+        corpus = _language(
+            source.tokens[source.tokens > EOS], source.lengths, source.sentence_weights
+        )
         model = algebra.robust_model(
-            corpus, order, smoothing=smoothing, as_published=settings.as_published
+            corpus, order, smoothing=smoothing, as_published=bool(settings.as_published)
         )
     table = ArcTable.from_fst(model)
     return from_table(fold_delimiters(table.with_labels(substitute(table.ilabels, TO_RESERVED))))
 
 
 def _language(labels: Ints, lengths: Ints, weights: Floats) -> pynini.Fst:
-    from wfstlm.algebra.counting import chains
     from wfstlm.algebra.labels import FROM_RESERVED, substitute
     from wfstlm.algebra.normal import as_tree
 

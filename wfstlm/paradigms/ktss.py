@@ -1,14 +1,18 @@
-"""k-testable languages in the strict sense (Torres and Varona 2001)."""
+"""k-testable languages in the strict sense (Torres and Varona 2001; Bordel et al. 1997)."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from wfstlm.automaton.automaton import Automaton
-from wfstlm.automaton.convert import from_table, reachable, to_table
+from wfstlm.automaton.convert import from_table, to_table
+from wfstlm.automaton.operations import reachable
 from wfstlm.ngram.counts import Source, count
+from wfstlm.ngram.pruning import joint_probabilities, keep
 from wfstlm.ngram.smoothing import Estimate, back_off, relative_frequency, witten_bell
 from wfstlm.ngram.topology import backoff_automaton
 from wfstlm.ngram.trie import Level
-from wfstlm.paradigms.paradigm import Paradigm, Settings
+from wfstlm.paradigms.paradigm import Paradigm, Settings, threshold_for
 from wfstlm.text.vocabulary import PHI
 
 
@@ -22,16 +26,35 @@ def stochastic(levels: list[Level]) -> Automaton:
     return from_table(reachable(to_table(integrated, PHI)))
 
 
-def smoothed(levels: list[Level]) -> Automaton:
-    """The models for k = 1 ... K in one automaton, joined by the U arcs of Eq. 13."""
-    return backoff_automaton(levels, back_off(levels, witten_bell), failure=True)
+def smoothed(levels: list[Level], threshold: float = 0) -> Automaton:
+    """The models for k = 1 ... K in one automaton, joined by the U arcs of Eq. 13.
+
+    The nodes of the trie whose probability is under `threshold` go (Bordel et al., Section 6).
+    """
+    estimates = back_off(levels, witten_bell)
+    if threshold:
+        likely = [joint >= threshold for joint in joint_probabilities(levels, estimates)]
+        levels, estimates = keep(levels, estimates, likely)
+    return backoff_automaton(levels, estimates, failure=True)
 
 
-SMOOTHINGS = {"witten-bell-backoff": smoothed, "none": stochastic}
+def settle(source: Source, settings: Settings) -> Settings:
+    if settings.prune_to is None:
+        return settings
+    levels = count(source, settings.order)
+    # Steps of 1%, short enough to be typed again.
+    candidates = np.array([float(f"{c:.3g}") for c in np.geomspace(1e-15, 1, 3500)])
+    threshold = threshold_for(settings.prune_to, candidates, lambda t: smoothed(levels, t))
+    return replace(settings, prune_to=None, prune_probability=threshold)
 
 
 def build(source: Source, settings: Settings) -> Automaton:
-    return SMOOTHINGS[settings.smoothing](count(source, settings.order))
+    levels = count(source, settings.order)
+    if settings.smoothing == "none":
+        return stochastic(levels)
+    return smoothed(levels, settings.prune_probability or 0)
 
 
-PARADIGM = Paradigm(build, SMOOTHINGS)
+PARADIGM = Paradigm(
+    build, ["witten-bell-backoff", "none"], ["prune_probability", "prune_to"], settle
+)

@@ -15,10 +15,12 @@ from wfstlm.acoustic.lexicon import Lexicon, LexiconLike, as_lexicon
 from wfstlm.acoustic.model import AcousticModel, as_acoustic_model
 from wfstlm.arrays import Floats
 from wfstlm.automaton.table import ArcTable
-from wfstlm.errors import InputError, notice, some
+from wfstlm.errors import InputError, UsageError, notice, some
 from wfstlm.files import PathLike
 from wfstlm.model import Model, load, stored_of
+from wfstlm.search.nbest import Path, best_paths
 from wfstlm.search.network import network_of
+from wfstlm.search.rescoring import Alternative
 from wfstlm.search.settings import SearchSettings
 
 _FRAMES_AT_ONCE = 1000  # Between two chances for Python to see Ctrl-C.
@@ -35,6 +37,7 @@ class Hypothesis:
     frames: int
     active_states: float  # The mean over frames.
     seconds: float  # Processor time.
+    alternatives: tuple[Alternative, ...] = ()  # With `nbest`: distinct, and the best first.
 
     @property
     def text(self) -> str:
@@ -56,6 +59,7 @@ class Decoder:
         max_active: At most this many states go on to the next frame.
         lm_weight: Multiplies the language model's costs.
         word_penalty: Is added for each word.
+        nbest: List up to this many word sequences, among those that pruning left.
         skip_unknown: Drop pronunciations that have a phone which `am` lacks.
     """
 
@@ -69,8 +73,12 @@ class Decoder:
         max_active: int = SearchSettings.max_active,
         lm_weight: float = SearchSettings.lm_weight,
         word_penalty: float = SearchSettings.word_penalty,
+        nbest: int = 0,
         skip_unknown: bool = False,
     ) -> None:
+        if nbest < 0:
+            raise UsageError(f"nbest must be 0 or more, not {nbest}")
+        self._nbest = nbest
         self._settings = SearchSettings(beam, max_active, lm_weight, word_penalty)
         self._am, lexicon = as_acoustic_model(am), as_lexicon(lexicon)
         self._lm = lm if isinstance(lm, Model) else load(lm)
@@ -127,7 +135,13 @@ class Decoder:
         except _kernel.Malformed as error:
             self._per_thread.search = None
             raise InputError(f"the language model cannot be used: {error}") from None
+        paths = []
+        if self._nbest:
+            paths = best_paths(search.links(), self._nbest) or [
+                Path(tuple(path.words), path.cost, path.lm_cost)
+            ]
         return Hypothesis(
+            alternatives=tuple(map(self._alternative, paths)),
             words=tuple(self._vocabulary.symbols[label] for label in path.words),
             cost=path.cost,
             lm_cost=path.lm_cost,
@@ -135,6 +149,13 @@ class Decoder:
             frames=len(frames),
             active_states=path.active / max(len(frames), 1),
             seconds=time.thread_time() - started,
+        )
+
+    def _alternative(self, path: Path) -> Alternative:
+        s = self._settings
+        acoustic = path.cost - s.lm_weight * path.lm_cost - s.word_penalty * len(path.words)
+        return Alternative(
+            tuple(self._vocabulary.symbols[label] for label in path.words), acoustic, path.lm_cost
         )
 
     def _search(self) -> _kernel.Search:
@@ -149,7 +170,7 @@ class Decoder:
                 max_active=int(min(s.max_active, 2**31)),
                 lm_weight=s.lm_weight,
                 word_penalty=s.word_penalty,
-                align=False,
+                word_graph=self._nbest > 0,
             )
         return search
 

@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby, islice
 from pathlib import Path
 from typing import cast
@@ -13,7 +14,7 @@ from typing import cast
 import numpy as np
 
 from wfstlm import _kernel
-from wfstlm.arrays import Floats, Ints
+from wfstlm.arrays import Bools, Floats, Ints
 from wfstlm.errors import InputError, notice
 from wfstlm.files import Block, PathLike, read_blocks
 from wfstlm.text.vocabulary import BOS, EOS, RESERVED, Vocabulary
@@ -33,10 +34,22 @@ class Corpus:
     tokens: Ints
     weights: Floats | None = None  # How many times each sentence counts.
 
+    def select(self, sentences: Bools) -> Corpus:
+        weights = None if self.weights is None else self.weights[sentences]
+        return Corpus(self.vocabulary, self.tokens[sentences.repeat(self.lengths + 2)], weights)
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.flatnonzero(self.tokens == BOS)
+
+    @property
+    def sentence_weights(self) -> Floats:
+        return np.ones(len(self.starts)) if self.weights is None else self.weights
+
     @property
     def lengths(self) -> Ints:
         """The words of each sentence."""
-        return np.flatnonzero(self.tokens == EOS) - np.flatnonzero(self.tokens == BOS) - 1
+        return np.diff(self.starts, append=len(self.tokens)) - 2
 
 
 def read_corpus(text: Text, encoding: str = "utf-8", weighted: bool = False) -> Corpus:

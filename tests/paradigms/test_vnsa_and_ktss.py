@@ -1,0 +1,174 @@
+"""Discounts, cross-validation, pruning, and the k-TSS language."""
+
+import json
+import math
+import random
+from itertools import product
+from pathlib import Path
+
+import pynini
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import wfstlm
+from tests import reference
+from tests.reference import corpora, expand_failures, mass_of_each_state
+
+# After "a": b three times, c once and d once, so N = 5 and K = 3. There are 15 tokens.
+CORPUS = ["a b"] * 3 + ["a c", "a d"]
+
+
+def arcs_after(model, word):
+    fst = model.to_fst()
+    table = fst.input_symbols()
+    state = next(arc.nextstate for arc in fst.arcs(fst.start()) if table.find(arc.ilabel) == word)
+    return {table.find(arc.ilabel): math.exp(-float(arc.weight)) for arc in fst.arcs(state)}
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"smoothing": "add-c"}, {"b": 3 / 8, "c": 1 / 8, "d": 1 / 8, "<eps>": 3 / 8}),
+        ({"smoothing": "add-1"}, {"b": 3 / 6, "c": 1 / 6, "d": 1 / 6, "<eps>": 1 / 6}),
+        ({"smoothing": "sub-1"}, {"b": 2 / 5, "<eps>": 3 / 5}),
+        ({"smoothing": "linear", "discount": 0.5}, {"b": 0.3, "c": 0.1, "d": 0.1, "<eps>": 0.5}),
+        ({"prune_count": 1}, {"b": 3 / 8, "<eps>": 5 / 8}),
+    ],
+)
+def test_appendix_a_and_section_4_5(options, expected):
+    model = wfstlm.build(CORPUS, method="vnsa", order=2, **options)
+    assert arcs_after(model, "a") == pytest.approx(expected)
+
+
+def test_good_turing_has_katzs_discounts(data):
+    text = data / "opengrm/earnest.txt"
+    katz = arcs_after(wfstlm.build(text, order=2, smoothing="katz"), "I")
+    ours = arcs_after(wfstlm.build(text, method="vnsa", order=2, smoothing="good-turing"), "I")
+    del katz["<phi>"], ours["<eps>"]
+    assert ours == pytest.approx(katz)
+
+
+def test_a_pruned_states_share_goes_to_the_other_target():
+    # The history "<s> b" occurs once and goes, but "b" stays.
+    model = wfstlm.build(["a b", "a b", "b"], method="vnsa", order=3, beta=0.7, prune_count=1)
+    fst = model.to_fst()
+    weights = [math.exp(-float(arc.weight)) for arc in fst.arcs(fst.start())]
+    assert sorted(weights) == pytest.approx(sorted([2 / 5, 0.7 * 2 / 5, 0.3 * 2 / 5, 1 / 5]))
+
+
+def test_cross_validation_finds_the_least_held_out_entropy():
+    rng = random.Random(0)
+    corpus = [" ".join(rng.choices("abcdef", [9, 5, 3, 2, 1, 1], k=3) * 2) for _ in range(60)]
+    options = {"method": "vnsa", "order": 4, "smoothing": "linear"}
+    chosen = wfstlm.build(corpus, beta="auto", **options).info()
+
+    def held_out(beta, discount):
+        return sum(
+            wfstlm.build(
+                [s for i, s in enumerate(corpus) if i % 5 != fold],
+                beta=beta,
+                discount=discount,
+                **options,
+            )
+            .scores(corpus[fold::5])
+            .sum()
+            for fold in range(5)
+        )
+
+    grid = product([0, 0.25, 0.5, 0.75, 1], [0.1, 0.3, 0.5, 0.7, 0.9])
+    assert (
+        held_out(chosen["beta"], chosen["discount"])
+        >= max(held_out(*point) for point in grid) - 0.01
+    )
+
+
+PRUNED = [
+    {"method": "vnsa", "prune_count": 1},
+    {"method": "vnsa", "prune_count": 3, "beta": 0.4, "smoothing": "sub-1"},
+    {"method": "vnsa", "prune_to": 0.6, "beta": 0.4},
+    {"method": "ktss", "prune_probability": 0.02},
+    {"method": "ktss", "prune_probability": 1},
+    {"method": "ktss", "prune_to": 0.6},
+]
+
+
+@pytest.mark.parametrize("options", PRUNED, ids=str)
+@given(corpora("abc"), st.integers(1, 5))
+def test_a_pruned_model_is_normalised_and_keeps_its_words(options, corpus, order):
+    model = wfstlm.build(corpus, order=order, **options)
+    fst = expand_failures(model.to_fst())
+    assert mass_of_each_state(fst) == pytest.approx([1] * fst.num_states(), abs=1e-5)
+    assert all(math.isfinite(model.score(pair)) for pair in product(model.words, repeat=2))
+
+
+@given(corpora("abc"), st.sampled_from([0.03, 0.07]))
+def test_ktss_pruning_keeps_the_likely_bigrams_as_they_were(corpus, threshold):
+    table = reference.followers(reference.predicted(corpus, 2))
+    fst = wfstlm.build(corpus, method="ktss", order=2, prune_probability=threshold).to_fst()
+
+    def p(history, word):
+        return reference.witten_bell_backoff(table, history, word)
+
+    likely = {
+        w: p(("<s>",), w) for w in table["<s>",] if p((), "</s>") * p(("<s>",), w) >= threshold
+    }
+    found = {
+        fst.input_symbols().find(a.ilabel): math.exp(-float(a.weight))
+        for a in fst.arcs(fst.start())
+    }
+    if likely:
+        assert found.pop("<phi>") and found == pytest.approx(likely)
+    else:
+        assert found == pytest.approx({w: p((), w) for w in table[()] if w != "</s>"})
+
+
+@pytest.mark.parametrize(("method", "order"), [("ktss", 5), ("vnsa", 4)])
+def test_halving_atis_costs_under_three_per_cent(data, method, order):
+    whole, half = (
+        wfstlm.build(data / "atis/train.txt", method=method, order=order, prune_to=share)
+        for share in (None, 0.5)
+    )
+    sizes = [model.info()["states"] + model.info()["arcs"] for model in (whole, half)]
+    before, after = (m.perplexity(data / "atis/test-closed.txt").perplexity for m in (whole, half))
+    assert 0.45 < sizes[1] / sizes[0] <= 0.5 and after / before < 1.03
+
+
+STRINGS = [s for n in range(7) for s in product("ab", repeat=n)]
+
+
+@given(corpora("ab"), st.integers(1, 5))
+def test_the_language_is_what_its_sets_define(corpus, k):
+    language, sample = wfstlm.infer_language(corpus, order=k), [tuple(s.split()) for s in corpus]
+    if k > 1:
+        assert language.initial == {s[: k - 1] for s in sample}
+        assert language.final == {s[1 - k :] for s in sample}
+    forbidden = set(language.forbidden())
+    seen = {s[i : i + k] for s in sample for i in range(len(s) - k + 1)}
+    assert forbidden == set(product(language.alphabet, repeat=k)) - seen
+    for s in STRINGS:
+        ends_well = k == 1 or (s[: k - 1] in language.initial and s[1 - k :] in language.final)
+        is_clean = not forbidden & {s[i : i + k] for i in range(len(s))}
+        assert (s in language) == (ends_well and is_clean and language.alphabet >= set(s))
+
+
+@given(corpora("abc"), st.integers(2, 6))
+def test_each_language_lies_inside_the_one_before(corpus, k):
+    inner, outer = (wfstlm.infer_language(corpus, order=n) for n in (k, k - 1))
+    assert pynini.difference(inner.to_fst(), outer.to_fst()).num_states() == 0
+    assert all(sentence in inner for sentence in corpus)
+
+
+def test_figure_1_of_torres_and_varona(cli):
+    sample = ["a b b a", "a a a b b a", "b b a a a", "b b a"]
+    Path("sample").write_text("\n".join(sample))
+    sets = json.loads(cli("language", "sample", "--json", "-o", "l.fst").out)
+    assert (sets["initial"], sets["final"]) == (["a a", "a b", "b b"], ["a a", "b a"])
+    assert sets["forbidden"] == ["a b a", "b a b", "b b b"]
+    assert wfstlm.load("l.fst").scores(["a a a a", "a b a"]).tolist() == [0, -math.inf]
+    assert set(
+        wfstlm.infer_language(sample, order=5)
+        .to_fst()
+        .paths(output_token_type=wfstlm.build(sample).to_fst().input_symbols())
+        .ostrings()
+    ) == set(sample)

@@ -1,0 +1,1 @@
+"""Word and phrase classes (Riccardi et al., Section 6; Justo and Torres 2011)."""

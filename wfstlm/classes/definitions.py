@@ -1,0 +1,143 @@
+"""What a user says that a class is: a list of phrases with weights, or an acceptor."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pynini
+
+from wfstlm.algebra.normal import DELTA, as_tree, trim, without_epsilon
+from wfstlm.arrays import Floats, cost_of
+from wfstlm.automaton.convert import from_fst, to_table
+from wfstlm.automaton.operations import chains, reachable
+from wfstlm.automaton.table import ArcTable
+from wfstlm.errors import InputError, notice
+from wfstlm.files import PathLike, name_of, read_lines
+from wfstlm.text.corpus import amount
+from wfstlm.text.vocabulary import EPSILON, RESERVED, Vocabulary
+
+Members = Iterable[str] | Mapping[str, float] | pynini.Fst
+Classes = PathLike | Mapping[str, Members]
+
+_NUMBER = re.compile(r"[-+]?([\d.,]*\d[\d.,]*(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+
+
+class Definition(NamedTuple):
+    """A deterministic acceptor whose states each sum to one. No arc enters its start."""
+
+    vocabulary: Vocabulary
+    table: ArcTable
+
+    def over(self, vocabulary: Vocabulary) -> ArcTable:
+        return self.table.with_labels(
+            vocabulary.labels(self.vocabulary.symbols)[self.table.ilabels]
+        )
+
+
+def define(classes: Classes, encoding: str = "utf-8") -> dict[str, Definition]:
+    given = read_classes(classes, encoding) if isinstance(classes, str | os.PathLike) else classes
+    if not given or not all(isinstance(name, str) and name for name in given):
+        raise InputError("give at least one class, and a name for each")
+    definitions = {}
+    for name, members in given.items():
+        try:
+            definitions[name] = (
+                _of_acceptor(members) if isinstance(members, pynini.Fst) else _of_list(members)
+            )
+        except InputError as error:
+            raise InputError(f"class {name!r}: {error}") from None
+    return definitions
+
+
+def read_classes(path: PathLike, encoding: str = "utf-8") -> dict[str, dict[str, float]]:
+    """Reads lines of CLASS, a tab, a phrase, and optionally a tab and a weight."""
+    classes: dict[str, dict[str, float]] = {}
+    form = "write CLASS<tab>phrase, and optionally <tab>weight"
+    for place, line in read_lines(path, encoding):
+        has_tabs = "\t" in line
+        name, *fields = filter(None, map(str.strip, line.split("\t" if has_tabs else None)))
+        weight = 1.0
+        if len(fields) > 1 and _NUMBER.fullmatch(fields[-1]):
+            if not has_tabs:
+                raise InputError(f"{place}: {fields[-1]!r} could be a word or a weight; {form}")
+            weight = amount(fields.pop(), place, form)
+        if not fields:
+            raise InputError(f"{place}: no phrase after {name!r}; {form}")
+        words = " ".join(fields).split()
+        if reserved := [word for word in words if word in RESERVED]:
+            raise InputError(f"{place}: {reserved[0]!r} is a reserved symbol; rename that word")
+        classes.setdefault(" ".join(name.split()), {})[" ".join(words)] = weight
+    if not classes:
+        raise InputError(f"{name_of(path)}: no classes; {form}")
+    return classes
+
+
+def _of_list(members: Iterable[str] | Mapping[str, float]) -> Definition:
+    if isinstance(members, str):
+        raise InputError("its members are one string; give a list of phrases")
+    given = members if isinstance(members, Mapping) else dict.fromkeys(members, 1.0)
+    if not all(0 <= weight < np.inf for weight in given.values()):
+        raise InputError("a member's weight must be finite, and 0 or more")
+    phrases = {tuple(phrase.split()): weight for phrase, weight in given.items() if weight}
+    words = [word for phrase in phrases for word in phrase]
+    vocabulary = Vocabulary.of(words)
+    lengths, weights = (
+        np.array(list(map(len, phrases)), int),
+        np.array(list(phrases.values()), float),
+    )
+    return _normalised(vocabulary, as_tree(chains(vocabulary.labels(words), lengths, weights)))
+
+
+def _of_acceptor(fst: pynini.Fst) -> Definition:
+    vocabulary, automaton = from_fst(fst)
+    if automaton.failure and (automaton.backoff >= 0).any():
+        raise InputError("its acceptor has failure arcs, which a class may not")
+    table = trim(reachable(to_table(automaton, EPSILON)))
+    if table.is_acyclic:
+        return _normalised(vocabulary, _determinised(without_epsilon(table), "log64"))
+    if not table.is_deterministic:
+        # Only without weights is it certain that determinising a cycle ends.
+        if table.costs.any():
+            notice("a class that is cyclic and not deterministic loses its weights")
+        table = _determinised(table.unweighted(), "standard")
+    return _normalised(vocabulary, table)
+
+
+def _determinised(table: ArcTable, arc_type: str) -> ArcTable:
+    if table.is_deterministic:
+        return table
+    return ArcTable.from_fst(
+        pynini.determinize(table.to_fst(arc_type).rmepsilon(), delta=DELTA**0.5)
+    )
+
+
+def _normalised(vocabulary: Vocabulary, table: ArcTable) -> Definition:
+    """Phrases get probabilities in proportion to their weights; in a cycle, arcs do."""
+    if reserved := [RESERVED[label] for label in table.ilabels[table.ilabels < len(RESERVED)]]:
+        raise InputError(f"{reserved[0]!r} is a reserved symbol; rename that word")
+    # A new start that is not final leaves out the empty phrase, which would be a cycle of ε arcs.
+    opening = table.select(table.sources == table.start)
+    if not len(opening.sources):
+        raise InputError("it has no members; give it a phrase")
+    table = table.with_arcs(
+        0 * opening.sources + table.states, opening.ilabels, opening.costs, opening.targets
+    )
+    table = reachable(replace(table, finals=np.append(table.finals, np.inf), start=table.states))
+    suffixes = table.suffix_costs()
+    if suffixes is not None:
+        costs = table.costs + suffixes[table.targets] - suffixes[table.sources]
+        return Definition(vocabulary, replace(table, costs=costs, finals=table.finals - suffixes))
+    return Definition(vocabulary, stochastic(table, np.exp(-table.costs), np.exp(-table.finals)))
+
+
+def stochastic(table: ArcTable, arcs: Floats, ends: Floats) -> ArcTable:
+    """Gives the arcs and final states these weights, divided by each state's total."""
+    totals = np.bincount(table.sources, arcs, table.states) + ends
+    return replace(
+        table, costs=cost_of(arcs / totals[table.sources]), finals=cost_of(ends / totals)
+    )

@@ -1,0 +1,39 @@
+"""Classes for a user who has none."""
+
+import numpy as np
+
+from wfstlm.classes.exchange import exchange
+from wfstlm.classes.phrases import MIN_COUNT, join_phrases
+from wfstlm.errors import InputError, UsageError
+from wfstlm.text.corpus import Text, read_corpus
+from wfstlm.text.vocabulary import RESERVED
+
+MAX_CLASSES = 5000  # The exchange algorithm holds a square table of them.
+
+
+def induce_classes(
+    text: Text, *, classes: int = 100, phrases: int = 0, encoding: str = "utf-8"
+) -> dict[str, list[str]]:
+    """Makes classes for `build(..., classes=...)`, each with its most frequent member first.
+
+    It joins `phrases` pairs by mutual information, then groups words and phrases by the exchange
+    algorithm. With `classes` = 0, each phrase is a class of its own and words stand alone.
+    """
+    if not 0 <= classes <= MAX_CLASSES or phrases < 0 or not classes + phrases:
+        raise UsageError(f"ask for some phrases, or for 1 to {MAX_CLASSES} classes, or both")
+    corpus = read_corpus(text, encoding)
+    tokens, names = join_phrases(corpus.tokens, corpus.vocabulary.symbols, phrases)
+    counts = np.bincount(tokens)
+    units = [
+        u for u in np.argsort(-counts, kind="stable").tolist() if u >= len(RESERVED) and counts[u]
+    ]
+    if classes:
+        group = exchange(tokens, classes)
+    else:
+        group, units = np.arange(len(counts)), [unit for unit in units if " " in names[unit]]
+    found: dict[int, dict[str, None]] = {}
+    for unit in units:
+        found.setdefault(int(group[unit]), {})[names[unit]] = None
+    if not found:
+        raise InputError(f"no pair of words occurs {MIN_COUNT} times; give more text")
+    return {f"C{number}": list(members) for number, members in enumerate(found.values(), 1)}

@@ -1,0 +1,105 @@
+"""The automaton inside one class, trained on the phrases that were tagged with it."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from wfstlm.arrays import Floats, Ints, cost_of, ranges
+from wfstlm.automaton.automaton import Automaton
+from wfstlm.automaton.convert import from_table, to_table
+from wfstlm.automaton.operations import reachable, strings
+from wfstlm.automaton.table import ArcTable, table_of
+from wfstlm.classes.definitions import stochastic
+from wfstlm.ngram.counts import count
+from wfstlm.paradigms.ktss import smoothed
+from wfstlm.text.corpus import Corpus
+from wfstlm.text.vocabulary import BOS, EOS, PHI, Vocabulary
+
+# A class with more phrases than this keeps its own acceptor, whatever the class order.
+MAX_LISTED = 1_000_000
+
+
+class Phrases(NamedTuple):
+    words: Ints  # End to end.
+    lengths: Ints
+    weights: Floats
+
+
+NO_PHRASES = Phrases(np.empty(0, np.int32), np.empty(0, int), np.empty(0))
+
+
+def class_automaton(
+    prior: ArcTable, seen: Phrases, vocabulary: Vocabulary, order: int | None
+) -> Automaton:
+    sizes = prior.unweighted().suffix_costs()
+    if order is None or sizes is None or -sizes[prior.start] > np.log(MAX_LISTED):
+        return from_table(listed(prior, seen))
+    return generalised(prior, seen, vocabulary, order)
+
+
+def loose_words(classes: Iterable[Automaton]) -> Automaton:
+    """Any one word of these classes, each as likely as another."""
+    words = np.unique(np.concatenate([part.labels for part in classes]))
+    each = np.full(len(words), np.log(len(words)))
+    return from_table(table_of([], {1: 0.0}).with_arcs(0 * words, words, each, 0 * words + 1))
+
+
+def listed(prior: ArcTable, seen: Phrases) -> ArcTable:
+    """Add-c at each state (Riccardi et al., 6.2), with what that frees shared as in `prior`."""
+    arcs, ends = np.zeros(len(prior.sources)), np.zeros(prior.states)
+    going, position = np.arange(len(seen.lengths)), np.cumsum(seen.lengths) - seen.lengths
+    states, left = np.full(len(going), prior.start), seen.lengths
+    while len(going):
+        taken = prior.leaving(states, seen.words[position])[1]
+        np.add.at(arcs, taken, seen.weights[going])
+        states, more = prior.targets[taken], left > 1
+        np.add.at(ends, states[~more], seen.weights[going[~more]])
+        going, states, position, left = (
+            going[more],
+            states[more],
+            position[more] + 1,
+            left[more] - 1,
+        )
+    types = np.maximum(np.bincount(prior.sources, arcs > 0, prior.states) + (ends > 0), 1)
+    arcs += types[prior.sources] * np.exp(-prior.costs)
+    return stochastic(prior, arcs, ends + types * np.exp(-prior.finals))
+
+
+def generalised(prior: ArcTable, seen: Phrases, vocabulary: Vocabulary, order: int) -> Automaton:
+    """Justo and Torres, Eq. 7, with an end probability: a smoothed k-TSS over the class's phrases.
+
+    Each member also counts once, on average, so that one which was never seen is likely too.
+    """
+    members = list(islice(strings(prior), _longest(prior)))
+    weights = np.concatenate([weights for _, weights in members])
+    words = np.concatenate([seen.words, *(labels.ravel() for labels, _ in members)])
+    lengths = np.concatenate([seen.lengths, *(np.full(*labels.shape) for labels, _ in members)])
+    ends = np.cumsum(lengths + 2)
+    tokens = np.full(ends[-1], BOS, np.int32)
+    tokens[ends - 1] = EOS
+    tokens[ranges(ends - 1 - lengths, ends - 1)[1]] = words
+    corpus = Corpus(vocabulary, tokens, np.concatenate([seen.weights, weights * len(weights)]))
+    return _without_empty_phrase(smoothed(count(corpus, order)), np.unique(words))
+
+
+def _longest(acyclic: ArcTable) -> int:
+    lengths = replace(acyclic.unweighted(), costs=np.full(len(acyclic.costs), -1.0)).suffix_costs(
+        False
+    )
+    assert lengths is not None
+    return round(-float(lengths[acyclic.start]))
+
+
+def _without_empty_phrase(model: Automaton, words: Ints) -> Automaton:
+    """A new start state has an arc for each word, and so neither ends nor backs off."""
+    costs, targets = model.kernel.follow(np.full(len(words), model.start, np.int32), words)
+    first = np.exp(-costs)
+    table = to_table(model, PHI).with_arcs(
+        np.full(len(words), model.states), words, cost_of(first / first.sum()), targets
+    )
+    return from_table(
+        reachable(replace(table, finals=np.append(table.finals, np.inf), start=model.states))
+    )

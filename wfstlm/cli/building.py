@@ -1,0 +1,231 @@
+"""Commands that make language models, counts and classes from text."""
+
+import shlex
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import Any
+
+import wfstlm
+from wfstlm.cli.arguments import Commands, add_encoding, add_json, command
+from wfstlm.cli.output import print_json
+from wfstlm.errors import UsageError
+from wfstlm.files import check_output, write_lines
+
+_MODEL_OPTIONS = (
+    "method order smoothing beta discount as_published prune_count prune_probability prune_to "
+    "class_order mix_weight mix_dev"
+)
+_SHOWN_FORBIDDEN = 10_000
+
+
+def add_commands(commands: Commands) -> None:
+    parser = command(commands, "build", build, "train.txt -o lm.wlm --method ktss --order 4")
+    parser.add_argument("-o", "--output", required=True, metavar="MODEL", help=".wlm or .fst")
+    _add_model(parser)
+    _add_training(parser)
+
+    parser = command(commands, "count", count, "shard1.txt -o shard1.counts --order 3")
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="for build --counts")
+    parser.add_argument("--order", type=int, default=3, metavar="N", help="(default: 3)")
+    _add_training(parser)
+
+    parser = command(
+        commands, "induce", induce, "train.txt -o classes.tsv --classes 100 --phrases 50"
+    )
+    parser.add_argument("text", nargs="+", metavar="TEXT")
+    parser.add_argument("-o", "--output", required=True, metavar="FILE", help="for build --classes")
+    parser.add_argument(
+        "--classes", type=int, default=100, metavar="N", help="0 finds phrases only (default: 100)"
+    )
+    parser.add_argument(
+        "--phrases", type=int, default=0, metavar="N", help="pairs to join first (default: 0)"
+    )
+    add_encoding(parser)
+
+    parser = command(commands, "replace", replace, "lm.wlm --classes contacts.tsv -o mine.wlm")
+    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("-o", "--output", required=True, metavar="MODEL")
+    _add_classes(parser)
+    add_encoding(parser)
+
+    parser = command(commands, "language", language, "train.txt --order 2 -o language.fst")
+    parser.add_argument("text", nargs="+", metavar="TEXT")
+    parser.add_argument("--order", type=int, default=3, metavar="K", help="(default: 3)")
+    parser.add_argument("-o", "--output", metavar="MODEL", help="write the unweighted acceptor")
+    add_encoding(parser)
+    add_json(parser)
+
+
+def _add_model(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("model").add_argument
+    add("--method", help="phi (default), ktss, vnsa or algebraic")
+    add("--order", type=int, metavar="N", help="(default: 3)")
+    add(
+        "--smoothing",
+        metavar="NAME",
+        help="phi and algebraic: modified-kneser-ney (phi's default), kneser-ney, absolute, "
+        "witten-bell, witten-bell-backoff (algebraic's and ktss's default); phi: katz; ktss: none; "
+        ""
+        "vnsa: add-c (default), add-1, sub-1, linear, good-turing",
+    )
+    add("--beta", type=_tunable, help="vnsa: the longer history's share, or auto (default: 1)")
+    add("--discount", type=_tunable, help="vnsa, linear: the mass that is freed (default: auto)")
+    add(
+        "--as-published",
+        action="store_const",
+        const=True,
+        help="algebraic: the paper's unnormalised model",
+    )
+
+    add = parser.add_argument_group("pruning").add_argument
+    add("--prune-count", type=float, metavar="N", help="vnsa: drop histories seen at most N times")
+    add(
+        "--prune-probability", type=float, metavar="P", help="ktss: drop n-grams less likely than P"
+    )
+    add("--prune-to", type=float, metavar="SHARE", help="both: keep this share of states and arcs")
+
+    group = parser.add_argument_group("classes")
+    _add_classes(group)
+    add = group.add_argument
+    add(
+        "--class-order",
+        type=int,
+        metavar="K",
+        help="a k-TSS inside each class, in place of its list",
+    )
+    add("--mix-weight", type=float, metavar="L", help="mix in a word model with this weight")
+    add("--mix-dev", metavar="TEXT", help="mix one in with the weight that suits this text")
+
+
+def _add_classes(parser: Any) -> None:
+    parser.add_argument(
+        "--classes", metavar="FILE", help="CLASS<tab>phrase, and optionally <tab>weight"
+    )
+    parser.add_argument(
+        "--class",
+        dest="acceptors",
+        action="append",
+        default=[],
+        metavar="NAME=FST",
+        help="a class that is an acceptor; repeat for more",
+    )
+
+
+def _add_training(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "text",
+        nargs="+",
+        metavar="TEXT",
+        help="one sentence a line, or a FAR of lattices; - is stdin",
+    )
+    add = parser.add_argument_group("input").add_argument
+    add(
+        "--weighted",
+        action="store_true",
+        help="each line starts with its weight; lattices keep theirs",
+    )
+    add("--counts", action="store_true", help="the files hold counts, which are added up")
+    add("--symbols", metavar="FILE", help="the words of lattices that have no symbol table")
+    add_encoding(parser)
+
+
+def _tunable(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
+
+
+def parse_variant(text: str) -> dict[str, Any]:
+    """`wfstlm.build`'s arguments, from those of the command written as one string."""
+    parser = ArgumentParser(prog="wfstlm compare --variant", allow_abbrev=False, add_help=False)
+    _add_model(parser)
+    parser.set_defaults(encoding="utf-8")
+    try:
+        return _model_options(parser.parse_args(shlex.split(text)))
+    except ValueError as error:
+        raise UsageError(f"--variant {text!r}: {error}") from None
+
+
+def _model_options(args: Namespace) -> dict[str, Any]:
+    options = {name: getattr(args, name) for name in _MODEL_OPTIONS.split()}
+    options["classes"] = _classes(args)
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _classes(args: Namespace) -> Any:
+    if not args.acceptors:
+        return args.classes
+    from wfstlm.classes.definitions import read_classes
+    from wfstlm.formats.openfst import read_file
+
+    classes: dict[str, Any] = read_classes(args.classes, args.encoding) if args.classes else {}
+    for name, _, path in (given.partition("=") for given in args.acceptors):
+        if not name or not path or name in classes:
+            raise UsageError("--class takes NAME=FILE, with a name that no other class has")
+        classes[name] = read_file(path)
+    return classes
+
+
+def _class_files(args: Namespace) -> list[str]:
+    return [args.classes, *(given.partition("=")[2] for given in args.acceptors)]
+
+
+def _training_options(args: Namespace) -> dict[str, Any]:
+    check_output(args.output, [*args.text, args.symbols])
+    return {name: getattr(args, name) for name in ("weighted", "counts", "symbols", "encoding")}
+
+
+def _check_model_output(path: str, inputs: list[str]) -> None:
+    from wfstlm.model import extension_of
+
+    extension_of(path)
+    check_output(path, inputs)
+
+
+def build(args: Namespace) -> None:
+    """estimate a language model from text"""
+    _check_model_output(args.output, [args.mix_dev, *_class_files(args)])
+    wfstlm.build(map(Path, args.text), **_training_options(args), **_model_options(args)).save(
+        args.output
+    )
+
+
+def count(args: Namespace) -> None:
+    """write the n-gram counts of a shard of text or lattices"""
+    wfstlm.count(map(Path, args.text), args.output, order=args.order, **_training_options(args))
+
+
+def induce(args: Namespace) -> None:
+    """find phrases and classes in text, and write them as a class file"""
+    check_output(args.output, args.text)
+    options = {name: getattr(args, name) for name in ("classes", "phrases", "encoding")}
+    classes = wfstlm.induce_classes(map(Path, args.text), **options)
+    write_lines(args.output, (f"{name}\t{phrase}" for name in classes for phrase in classes[name]))
+
+
+def replace(args: Namespace) -> None:
+    """give a model's classes new members, with no retraining"""
+    _check_model_output(args.output, [args.model, *_class_files(args)])
+    if (classes := _classes(args)) is None:
+        raise UsageError("give the new members with --classes or --class")
+    wfstlm.load(args.model).with_classes(classes, encoding=args.encoding).save(args.output)
+
+
+def language(args: Namespace) -> None:
+    """infer the k-TSS language of a sample: its sets I, F and T, and its acceptor"""
+    if args.output:
+        _check_model_output(args.output, args.text)
+    found = wfstlm.infer_language(map(Path, args.text), order=args.order, encoding=args.encoding)
+    if args.output:
+        found.model.save(args.output)
+    sets = {"initial": found.initial, "final": found.final, "allowed": found.allowed}
+    forbidden = len(found.alphabet) ** found.order - len(found.allowed)
+    if forbidden <= _SHOWN_FORBIDDEN:
+        sets["forbidden"] = frozenset(found.forbidden())
+    if args.json:
+        print_json({name: sorted(map(" ".join, segments)) for name, segments in sets.items()})
+        return
+    sizes = {"alphabet": len(found.alphabet)} | {name: len(sets[name]) for name in sets}
+    for name, size in (sizes | {"forbidden": forbidden}).items():
+        print(f"{name:<9}  {size}")
