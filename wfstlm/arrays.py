@@ -18,6 +18,12 @@ def cost_of(probabilities: Floats) -> Floats:
     return costs
 
 
+def real_of(costs: Floats) -> Floats:
+    """exp(−cost), but never rounded to 0: a string that is there stays there."""
+    with np.errstate(over="ignore"):
+        return np.where(costs < np.inf, np.exp(-np.minimum(costs, 700)), 0)
+
+
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
     """The quotient, or 0 where the denominator is 0."""
     out = np.zeros(np.broadcast(numerator, denominator).shape)

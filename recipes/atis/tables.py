@@ -1,8 +1,9 @@
 """The papers' text experiments on ATIS: python -m recipes.atis.tables DATA CLASSES HTML"""
 
 import random
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import wfstlm
 from recipes.folders import run
@@ -113,23 +114,26 @@ class Atis:
 
     def vnsa_pruning(self) -> Section:
         parts, notes, curves = [], [], {}
-        for order, published in PRUNED_VNSA.items():
+        for (order, published), choice in product(PRUNED_VNSA.items(), (1.0, "auto")):
             plain = {"method": "vnsa", "order": order}
-            beta = wfstlm.build(self.train, method="vnsa", order=order, beta="auto").info()["beta"]
+            beta = wfstlm.build(
+                self.train, method="vnsa", order=order, beta=cast(Any, choice)
+            ).info()["beta"]
             rows = self.measure(*(plain | {"beta": beta, "prune_count": t} for t in range(5)))
+            name = f"order {order}, β = {beta:g}"
             keys = ("perplexity", "states", "arcs")
             ours, paper = (
                 {key: column(rows, key) for key in keys},
                 dict(zip(keys, published, strict=True)),
             )
-            parts.append(beside(f"order {order}, threshold", range(5), ours, paper))
-            curves[f"order {order}"] = [Point(_size(row), row["perplexity"]) for row in rows]
+            parts.append(beside(f"{name}; threshold", range(5), ours, paper))
+            curves[name] = [Point(_size(row), row["perplexity"]) for row in rows]
             half = next((row for row in rows if _size(row) <= _size(rows[0]) / 2), rows[-1])
             kept, loss = (
                 _size(half) / _size(rows[0]),
                 half["perplexity"] / rows[0]["perplexity"] - 1,
             )
-            evidence = f"threshold {half['prune_count']} keeps {kept:.0%}, for {loss:+.1%}"
+            evidence = f"at β = {beta:g}, keeping {kept:.0%} costs {loss:+.1%}"
             notes.append(
                 finding(
                     f"halving order {order} costs 3% at most", kept <= 0.5 and loss < 0.03, evidence

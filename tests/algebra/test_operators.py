@@ -174,6 +174,69 @@ def test_counting_one_long_sentence():
     assert A.weights(counts) == pytest.approx({"ab": 1500, "ba": 1499})
 
 
+def test_a_word_added_to_a_results_table_stays_a_word():
+    table = (
+        A.robust_model(A.corpus_acceptor(["a"], token_type=symbols("a")), 2).input_symbols().copy()
+    )
+    for word in "wxyz":
+        table.add_symbol(word)
+    assert A.weights(A.corpus_acceptor(["w x y z"], token_type=table)) == {"w x y z": 1}
+    assert A.weight(A.corpus_acceptor(["a w a"], token_type=table), "a a") == 0
+
+
+@given(seeds, seeds)
+def test_the_default_symbol_on_the_left_of_a_lazy_composition(one, other):
+    lattice, arcs = random_lattice(one), random_conditional(other)
+    left = grammar(TABLE, arcs, [2], "log64")
+    expected = by_paths(pynini.intersect(lattice, written_out(arcs)))
+    assert A.weights(A.lazy_compose(left, lattice).to_fst()) == pytest.approx(expected)
+    twice = A.lazy_compose(A.lazy_compose(left, left), lattice).to_fst()
+    assert A.weights(twice) == pytest.approx(
+        {s: w * A.weight(left, s) for s, w in expected.items()}
+    )
+
+
+def test_an_operand_with_no_table_has_the_other_ones_labels():
+    model = wfstlm.build(["a b"])
+    g = model.to_fst()
+    lattice = acceptor("<unk> b", g).set_input_symbols(None).set_output_symbols(None)
+    for result in (A.compose(lattice, g), A.compose(g, lattice)):
+        assert A.weights(result) == pytest.approx({"<unk> b": 10 ** model.score("<unk> b")})
+
+
+def test_a_transducers_input_labels_are_its_own():
+    table, phones = symbols("x", "#0"), symbols("p", "q")
+    g = grammar(table, [(0, "#0", 1.0, 1), (1, "x", 2.0, 1)], [1])
+    for phone in "pq":
+        lattice = pynini.cross(
+            pynini.accep(phone, token_type=phones), pynini.accep("x", token_type=table)
+        )
+        result = A.compose(lattice.set_input_symbols(phones).set_output_symbols(table), g, phi="#0")
+        assert A.weights(result.project("input")) == pytest.approx({phone: math.exp(-3)})
+
+
+def test_a_result_composes_with_the_users_fst():
+    wider = A.corpus_acceptor(["a <unk>"], token_type=symbols("a", "<unk>"))
+    both = A.unite(A.corpus_acceptor(["a"], token_type=symbols("a")), wider)
+    assert A.weights(pynini.compose(wider, both)) == {"a <unk>": 1}
+
+
+def test_missing_delimiters_are_pointed_out():
+    with pytest.warns(wfstlm.Notice, match="delimit"):
+        A.intersect(words("a"), A.robust_model(words("a"), 2))
+
+
+def test_a_very_unlikely_path_is_still_counted():
+    lattice = grammar(
+        TABLE, [(0, "a", 0, 1), (1, "b", 0, 3), (0, "c", 800, 2), (2, "a", 0, 3)], [3]
+    )
+    direct, algebraic = (
+        wfstlm.build([lattice], method=m, smoothing="modified-kneser-ney").scores(["a b", "c a"])
+        for m in ("phi", "algebraic")
+    )
+    assert np.isfinite(direct).all() and algebraic == pytest.approx(direct, abs=1e-4)
+
+
 def words(*sentences):
     return A.corpus_acceptor(sentences)
 
@@ -189,7 +252,7 @@ AMBIGUOUS_CYCLE = grammar(TABLE, [(0, "a", 1, 0), (0, "a", 2, 0)], [0], "log64")
         (lambda: A.negate(AMBIGUOUS_CYCLE), "ambiguous and has a cycle"),
         (lambda: A.robust_model(AMBIGUOUS_CYCLE, 2), "corpus has a cycle"),
         (lambda: A.weights(AMBIGUOUS_CYCLE), "infinitely many"),
-        (lambda: A.lattice_corpus([words("a"), AMBIGUOUS_CYCLE]), "lattice 2 has a cycle"),
+        (lambda: A.lattice_corpus([random_lattice(0), AMBIGUOUS_CYCLE]), "lattice 2 has a cycle"),
         (lambda: A.unite(words("a b"), words("b")), "clash.*merge_symbols"),
         (lambda: A.intersect(words("a"), words("b")), "clash.*merge_symbols"),
         (
@@ -203,6 +266,18 @@ AMBIGUOUS_CYCLE = grammar(TABLE, [(0, "a", 1, 0), (0, "a", 2, 0)], [0], "log64")
         (
             lambda: A.robust_model_from_counts(A.count_orders(words("a b c"), 2), 3),
             "order 3 or more",
+        ),
+        (lambda: A.robust_model(words("a"), 0), "order must be"),
+        (lambda: A.continuation_counts(A.count_ngrams(words("a b c"), 3), 2), "expected 2-grams"),
+        (lambda: A.compose(words("a"), words("a"), phi="#0"), "no '#0'"),
+        (
+            lambda: A.apply(A.counter(1), A.lazy_compose(pynini.accep("a"), pynini.accep("a"))),
+            "tropical",
+        ),
+        (lambda: A.lattice_corpus([pynini.accep("a", weight=900)], normalize=False), "normalised"),
+        (
+            lambda: A.delimit(A.corpus_acceptor(["a <s> b", "c"], weights=[1e-300, 1])),
+            "inside a sentence",
         ),
         (lambda: A.complement(words("a", "a")), "up to 1"),
         (lambda: A.count_ngrams(["a b"], 2), "corpus_acceptor"),

@@ -12,7 +12,7 @@ from tests.reference import chain_rule, corpora, sentences
 from wfstlm import algebra as A
 
 each_order = pytest.mark.parametrize("order", [2, 3, 4])
-SIGMA = ["a", "b", "c", "<s>", "</s>"]
+SIGMA = ["a", "b", "c", "<s>", "</s>", "<unk>"]
 
 
 def setting(corpus, order):

@@ -11,7 +11,7 @@ import numpy as np
 import pywrapfst
 
 from wfstlm.algebra import virtual
-from wfstlm.algebra.labels import ALPHA, BOS, DEFAULT, EOS, SPECIAL, Symbols, parse
+from wfstlm.algebra.labels import ALPHA, BOS, DEFAULT, EOS, SPECIAL, UNKNOWN, Symbols, parse
 from wfstlm.algebra.lazy import LazyFst
 from wfstlm.algebra.machine import Explicit
 from wfstlm.algebra.product import Product
@@ -19,7 +19,7 @@ from wfstlm.arrays import Ints
 from wfstlm.automaton.table import table_of
 from wfstlm.errors import InputError
 
-# A symbol table, a string of characters, or labels.
+# A symbol table; or, for FSTs that have none, labels or a string of code points.
 Alphabet = pywrapfst.SymbolTableView | str | Iterable[int]
 
 
@@ -76,12 +76,12 @@ def checked(order: int) -> int:
 
 
 def labels_of(alphabet: Alphabet) -> tuple[Ints, Symbols]:
-    """Of a table's special symbols, only the two delimiters count as part of the alphabet."""
+    """Of a table's special symbols, only <s>, </s> and <unk> count as part of the alphabet."""
     symbols = None
     if isinstance(alphabet, pywrapfst.SymbolTableView):
         symbols = alphabet
         labels = [SPECIAL.get(name, label) for label, name in alphabet if label]
-        labels = [label for label in labels if label <= EOS]
+        labels = [label for label in labels if label <= EOS or label == UNKNOWN]
     else:
         labels = parse(alphabet, None, "utf8") if isinstance(alphabet, str) else list(alphabet)
     if not labels or min(labels) <= 0:

@@ -22,12 +22,13 @@ from wfstlm.algebra.labels import (
 from wfstlm.algebra.languages import unite, word
 from wfstlm.algebra.lazy import apply, image, lazy_compose
 from wfstlm.algebra.normal import as_tree, trim
-from wfstlm.algebra.operands import LOG, dress, operator, symbols_of, undress
-from wfstlm.algebra.real import total
+from wfstlm.algebra.operands import LOG, dress, is_acceptor, operator, symbols_of, undress
 from wfstlm.automaton.operations import chains, union_of
 from wfstlm.automaton.table import ArcTable, table_of
 from wfstlm.errors import InputError, some
 from wfstlm.text.vocabulary import Vocabulary
+
+_MAX_TOTAL_COST = 100
 
 
 def corpus_acceptor(
@@ -67,18 +68,26 @@ def lattice_corpus(lattices: Iterable[pynini.Fst], *, normalize: bool = True) ->
     Costs of any arc type are read as −ln p, and a transducer's output side is used. Each lattice
     counts as one sentence; without `normalize` it counts for its total weight.
     """
-    tables, costs, symbols = [], [], []
+    lattices = [lattices] if isinstance(lattices, pynini.Fst) else list(lattices)
+    # Archives often keep the table on their first FST only.
+    common = common_symbols(
+        symbols_of(f, is_acceptor(f))[1] for f in lattices if isinstance(f, pynini.Fst)
+    )
+    tables, costs = [], []
     for number, lattice in enumerate(lattices, 1):
-        table = undress(lattice)
-        symbols.append(symbols_of(lattice, table.is_acceptor)[1])
+        table = undress(lattice, None, common)
         table = trim(table.with_labels(table.olabels))
         suffixes = table.suffix_costs()
         if suffixes is None or suffixes[table.start] == np.inf:
             problem = "has a cycle" if suffixes is None else "has no path"
             raise InputError(f"lattice {number} {problem}; leave it out")
+        if not normalize and abs(suffixes[table.start]) > _MAX_TOTAL_COST:
+            raise InputError(
+                f"lattice {number} would count exp({-suffixes[table.start]:.0f}) times; "
+                "its costs are not those of a count, so let it be normalised (no --weighted)"
+            )
         tables.append(table)
         costs.append(-suffixes[table.start] if normalize else 0.0)
-    common = common_symbols(symbols)
     return dress(union_of(tables, np.array(costs)), LOG, common, common)
 
 
@@ -88,10 +97,9 @@ def delimit(corpus: pynini.Fst, count: int = 1) -> pynini.Fst:
     table = undress(corpus)
     if np.isin(table.ilabels, (BOS, EOS)).any():
         _require_corpus(table)
-        stripped = apply(_delimiter_remover(), corpus)
-        if not np.isclose(total(stripped), total(corpus), rtol=1e-9, atol=0):
+        if len(undress(apply(_delimiter_remover(misplaced=True), corpus)).sources):
             raise InputError("<s> or </s> is inside a sentence; split the sentence there")
-        corpus = stripped
+        corpus = apply(_delimiter_remover(misplaced=False), corpus)
     return word([BOS] * count) + corpus + word([EOS] * count)
 
 
@@ -123,9 +131,12 @@ def _require_corpus(table: ArcTable) -> None:
         )
 
 
-def _delimiter_remover() -> pynini.Fst:
-    before, inside, after, dead = range(4)
-    arcs = [(before, BOS, 0, 0.0, before), (inside, BOS, 0, 0.0, dead)]
-    arcs += [(state, DEFAULT, DEFAULT, 0.0, inside) for state in (before, inside)]
-    arcs += [(state, EOS, 0, 0.0, after) for state in (before, inside, after)]
-    return table_of(arcs, dict.fromkeys((before, inside, after), 0.0)).to_fst(LOG)
+def _delimiter_remover(misplaced: bool) -> pynini.Fst:
+    """Accepts the sentences whose delimiters are at their ends, or else all the others."""
+    before, inside, after, wrong = range(4)
+    arcs = [(before, BOS, 0, 0.0, before), *((q, EOS, 0, 0.0, after) for q in range(wrong))]
+    arcs += [(q, DEFAULT, DEFAULT, 0.0, inside) for q in (before, inside)]
+    arcs += [(q, DEFAULT, DEFAULT, 0.0, wrong) for q in (after, wrong)] + [
+        (inside, BOS, BOS, 0.0, wrong)
+    ]
+    return table_of(arcs, dict.fromkeys([wrong] if misplaced else range(wrong), 0.0)).to_fst(LOG)

@@ -12,7 +12,6 @@ from wfstlm.algebra.lazy import apply, intersect
 from wfstlm.algebra.normal import trim, without_epsilon
 from wfstlm.algebra.operands import operator, undress
 from wfstlm.arrays import Floats
-from wfstlm.automaton.table import ArcTable
 from wfstlm.errors import InputError
 from wfstlm.ngram.discounts import estimate_discounts, take_discount
 
@@ -32,7 +31,7 @@ def expand_suffix(
 
     With the alphabet itself as `to`, this is the plain expansion of Def. 18.
     """
-    _require_length(undress(ngrams), checked(order))
+    require_length(ngrams, order)
     # Summing onto one symbol first writes `to` once for each history, not once for each N-gram.
     summed = optimize(apply(suffix_expansion(order, k, to=[JOINT]), ngrams))
     return apply(suffix_expansion(order, k, to=to), summed)
@@ -82,7 +81,7 @@ def witten_bell(counts: pynini.Fst, order: int, *, vocabulary: int | None = None
 @operator()
 def absolute_discounting(counts: pynini.Fst, order: int, *, classes: int = 1) -> Decomposition:
     """Takes an estimated amount from each count; with 3 `classes`, one each for 1, 2 and more."""
-    _require_length(undress(counts), checked(order))
+    require_length(counts, order)
     if classes not in (1, 2, 3):
         raise InputError(f"classes must be 1, 2 or 3, not {classes}")
 
@@ -99,11 +98,11 @@ def probabilize(counts: pynini.Fst, parts: Decomposition, order: int) -> Decompo
     return Decomposition._make(optimize(intersect(part, per_token)) for part in parts)
 
 
-def _require_length(table: ArcTable, order: int) -> None:
+def require_length(ngrams: pynini.Fst, order: int) -> None:
     """Longer or shorter strings would silently drop out of a suffix expansion."""
-    table = without_epsilon(trim(table))
+    table = without_epsilon(trim(undress(ngrams)))
     states = np.array([table.start])
-    for length in range(order + 2):
+    for length in range(checked(order) + 2):
         ends_here = (table.finals[states] < np.inf).any()
         if (ends_here and length < order) or (len(states) and length > order):
             found = f"length {length}" if length < order else "a greater length"

@@ -46,6 +46,11 @@ def own_labels(symbols: Symbols) -> dict[int, int]:
     """Maps the fixed label of each special symbol in the table to the table's label for it."""
     if symbols is None:
         return {}
+    for fixed in range(BOS, JOINT + 1):
+        if symbols.member(fixed) and symbols.find(fixed) != _NAMES.get(fixed):
+            raise InputError(
+                f"the algebra reserves label {fixed}; give {symbols.find(fixed)!r} another"
+            )
     return {fixed: symbols.find(name) for name, fixed in SPECIAL.items() if symbols.member(name)}
 
 
@@ -58,16 +63,17 @@ def from_fixed(labels: Ints, symbols: Symbols) -> Ints:
 
 
 def with_specials(symbols: Symbols, *labels: Ints) -> Symbols:
-    """The table, or a copy that also names the special symbols among `labels`."""
+    """The table or, if it lacks a special symbol among `labels`, a copy that has all of them."""
     if symbols is None:
         return None
-    used = {int(label) for array in labels for label in np.unique(array[array >= BOS])}
-    missing = sorted((used & _NAMES.keys()) - own_labels(symbols).keys())
-    if not missing:
+    known = own_labels(symbols)
+    if not any(np.isin(array, list(_NAMES.keys() - known.keys())).any() for array in labels):
         return symbols
     extended = symbols.copy()
-    for label in missing:
-        extended.add_symbol(_NAMES[label], label)
+    highest = max(int(array[array < BOS].max(initial=0)) for array in labels)
+    for name in SPECIAL:
+        if not extended.member(name):
+            extended.add_symbol(name, max(extended.available_key(), highest + 1))
     return extended
 
 
@@ -82,20 +88,19 @@ def common_symbols(tables: Iterable[Symbols]) -> Symbols:
     return common
 
 
-def _merged(
-    first: pywrapfst.SymbolTableView, second: pywrapfst.SymbolTableView
-) -> pywrapfst.SymbolTable:
-    merged = first.copy()
-    for label, name in second:
-        if label == 0 or name in SPECIAL or merged.find(name) == label:
-            continue
-        if merged.member(name) or merged.member(label):
-            clash = f"{name!r} is {merged.find(name)}" if merged.member(name) else None
+def _merged(*tables: pywrapfst.SymbolTableView) -> pywrapfst.SymbolTable:
+    """Words keep their labels. A special symbol keeps its own unless a word has that one."""
+    merged = pywrapfst.SymbolTable(tables[0].name())
+    entries = [entry for table in tables for entry in table]
+    for label, name in sorted(entries, key=lambda entry: entry[1] in SPECIAL):
+        if not (merged.member(name) or merged.member(label)):
+            merged.add_symbol(name, label)
+        elif label and name not in SPECIAL and merged.find(name) != label:
+            other = name if merged.member(name) else merged.find(label)
             raise InputError(
-                f"the symbol tables clash: {clash or f'{merged.find(label)!r} is {label}'} in one "
-                f"and {name!r} is {label} in another; pass the FSTs through merge_symbols() first"
+                f"the symbol tables clash: {other!r} is {merged.find(other)} in one and {name!r} "
+                f"is {label} in another; pass the FSTs through merge_symbols() first"
             )
-        merged.add_symbol(name, label)
     return merged
 
 

@@ -14,7 +14,7 @@ from wfstlm.algebra.normal import as_tree, trim, without_epsilon
 from wfstlm.algebra.operands import LOG, TROPICAL, dress, operator, symbols_of, undress
 from wfstlm.algebra.product import Product
 from wfstlm.algebra.virtual import Overlap
-from wfstlm.arrays import Floats, cost_of
+from wfstlm.arrays import Floats, cost_of, real_of
 from wfstlm.automaton.operations import union_of
 from wfstlm.automaton.table import ArcTable, table_of
 from wfstlm.errors import InputError
@@ -64,7 +64,8 @@ def map_weights(language: pynini.Fst, function: Callable[[Floats], Floats]) -> p
     last = tree.states - 1 if len(tree.sources) else -1
     on_arcs, on_states = tree.targets == last, tree.finals < np.inf
     on_states[last] &= last < 0
-    weights = function(np.exp(-np.concatenate([tree.costs[on_arcs], tree.finals[on_states]])))
+    given = real_of(np.concatenate([tree.costs[on_arcs], tree.finals[on_states]]))
+    weights = np.broadcast_to(np.asarray(function(given), float), given.shape)
     if not (np.isfinite(weights) & (weights >= 0)).all():
         raise InputError("a new weight is negative, infinite or NaN, which the log semiring lacks")
     tree.costs[on_arcs], tree.finals[on_states] = np.split(cost_of(weights), [on_arcs.sum()])

@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 import pynini
 
-from wfstlm.algebra.labels import PHI, Symbols, common_symbols, from_fixed
+from wfstlm.algebra.labels import BOS, PHI, Symbols, common_symbols, from_fixed
 from wfstlm.algebra.machine import (
     ANY,
     MAX_ARCS,
@@ -20,11 +20,19 @@ from wfstlm.algebra.machine import (
     machine_of,
 )
 from wfstlm.algebra.normal import has_epsilon_cycle, trim, without_epsilon
-from wfstlm.algebra.operands import LOG, dress, is_acceptor, require_sums, symbols_of, undress
+from wfstlm.algebra.operands import (
+    LOG,
+    agree,
+    dress,
+    is_acceptor,
+    require_sums,
+    symbols_of,
+    undress,
+)
 from wfstlm.algebra.product import Product
 from wfstlm.algebra.virtual import Virtual
 from wfstlm.automaton.table import ArcTable
-from wfstlm.errors import InputError
+from wfstlm.errors import InputError, notice
 
 State = tuple[int, ...]
 
@@ -71,6 +79,10 @@ class LazyFst:
             raise TooBig(max_arcs)
         return self._dress(trim(expand(self._machine, max_arcs)))
 
+    @property
+    def _is_language(self) -> bool:
+        return self._machine.is_acceptor and agree(self._isymbols, self._osymbols)
+
     def _dress(self, table: ArcTable) -> pynini.Fst:
         return dress(table, self._arc_type or LOG, self._isymbols, self._osymbols)
 
@@ -80,7 +92,8 @@ FstLike = pynini.Fst | LazyFst
 
 def lazy_compose(first: FstLike, second: FstLike, *, phi: int | str | None = None) -> LazyFst:
     """`compose`, but no state is built until it is asked for."""
-    left, right = _lazy(first, phi or None), _lazy(second, phi)
+    left = _lazy(first, osymbols=_table_on(second, 0))
+    right = _lazy(second, isymbols=_table_on(first, 1), phi=phi)
     middle = common_symbols([left._osymbols, right._isymbols])
     machine = left._machine
     is_stored_transducer = isinstance(machine, Explicit) and not machine.is_acceptor
@@ -90,11 +103,11 @@ def lazy_compose(first: FstLike, second: FstLike, *, phi: int | str | None = Non
             "can take, and only if the second operand reads neither"
         )
     # A constant transducer, like an acceptor, hands on the symbols that it is given.
-    keeps_symbols = right._machine.is_acceptor or isinstance(right._machine, Virtual)
+    keeps_symbols = right._is_language or isinstance(right._machine, Virtual)
     return LazyFst(
         Product(machine, right._machine),
         left._arc_type or right._arc_type,
-        middle if machine.is_acceptor else left._isymbols,
+        middle if left._is_language else left._isymbols,
         middle if keeps_symbols else right._osymbols,
     )
 
@@ -104,16 +117,26 @@ def compose(first: FstLike, second: FstLike, *, phi: int | str | None = None) ->
 
     A symbol with no arc of its own takes the state's <?> arc or, with none, follows its <phi> arc
     and tries again; so does the end of the string. The result has no failure arcs, and has the arc
-    type of `first`. `phi` names another failure label, such as "#0", or 0 for an OpenGrm model; 0
-    applies to `second` alone, so that a lattice can keep its ε arcs.
+    type of `first`. `phi` names another failure label of `second`, such as "#0", or 0 for an
+    OpenGrm model.
     """
-    if isinstance(first, pynini.Fst) and isinstance(second, pynini.Fst) and phi != 0:
+    if not isinstance(first, pynini.Fst) or not isinstance(second, pynini.Fst):
+        return lazy_compose(first, second, phi=phi).to_fst(MAX_ARCS)
+    written = undress(first, None, _table_on(second, 0)).olabels
+    read = undress(second, _table_on(first, 1)).ilabels
+    if phi is None and is_conditional(written) and not is_conditional(read):
         # A failure state's arcs are the whole vocabulary: look symbols up rather than list them.
-        conditional = is_conditional(_table(first, phi).olabels)
-        if conditional and not is_conditional(_table(second, phi).ilabels):
-            swapped = lazy_compose(pynini.invert(second), pynini.invert(first), phi=phi)
-            return pynini.invert(replace(swapped, _arc_type=first.arc_type()).to_fst(MAX_ARCS))
-    return lazy_compose(first, second, phi=phi).to_fst(MAX_ARCS)
+        swapped = lazy_compose(pynini.invert(second), pynini.invert(first))
+        result = pynini.invert(replace(swapped, _arc_type=first.arc_type()).to_fst(MAX_ARCS))
+    else:
+        result = lazy_compose(first, second, phi=phi).to_fst(MAX_ARCS)
+    is_model = PHI in read or PHI in written
+    if is_model and (BOS in read) != (BOS in written) and not result.num_arcs(0):
+        notice(
+            "the result is empty, and only one operand has <s>: robust_model() reads delimit()ed "
+            "sentences, and Model.to_fst() bare ones"
+        )
+    return result
 
 
 def intersect(first: FstLike, second: FstLike, *, phi: int | str | None = None) -> pynini.Fst:
@@ -127,8 +150,9 @@ def intersect(first: FstLike, second: FstLike, *, phi: int | str | None = None) 
 def apply(transducer: FstLike, language: FstLike) -> pynini.Fst:
     """Maps y to the sum over x of language(x)·transducer(x, y) (Def. 11)."""
     for operand in (transducer, language):
-        if isinstance(operand, pynini.Fst):
-            require_sums("apply", operand.arc_type())
+        if isinstance(operand, pynini.Fst | LazyFst):
+            arc_type = operand._arc_type if isinstance(operand, LazyFst) else operand.arc_type()
+            require_sums("apply", arc_type or LOG)
     product = lazy_compose(language, transducer)
     return replace(product, _isymbols=product._osymbols)._dress(image(product))
 
@@ -140,23 +164,30 @@ def image(product: LazyFst) -> ArcTable:
     return table if has_epsilon_cycle(table) else without_epsilon(table)
 
 
-def _lazy(fst: FstLike, phi: int | str | None) -> LazyFst:
+def _table_on(fst: FstLike, side: int) -> Symbols:
+    """The table of the input (0) or the output (1)."""
     if isinstance(fst, LazyFst):
+        return (fst._isymbols, fst._osymbols)[side]
+    return symbols_of(fst, is_acceptor(fst))[side] if isinstance(fst, pynini.Fst) else None
+
+
+def _lazy(
+    fst: FstLike, isymbols: Symbols = None, osymbols: Symbols = None, phi: int | str | None = None
+) -> LazyFst:
+    if isinstance(fst, LazyFst):
+        if phi is not None:
+            raise InputError(
+                "phi= cannot relabel a lazy FST; pass it to the composition that made it"
+            )
         return fst
-    table = _table(fst, phi)
-    return LazyFst(machine_of(table), fst.arc_type(), *symbols_of(fst, table.is_acceptor))
-
-
-def _table(fst: pynini.Fst, phi: int | str | None) -> ArcTable:
-    """`undress`, with the arcs that `phi` names relabelled as failure arcs."""
-    table = undress(fst)
-    if phi is None:
-        return table
+    table = undress(fst, isymbols, osymbols)
+    symbols = symbols_of(fst, table.is_acceptor)
     if isinstance(phi, str):
-        symbols = symbols_of(fst, table.is_acceptor)[0]
-        if symbols is None:
-            raise InputError(f"phi={phi!r} needs symbol tables; give the label's number instead")
-        phi = symbols.find(phi)
-    failing = table.ilabels == phi
-    ilabels = np.where(failing, PHI, table.ilabels)
-    return table.with_labels(ilabels, np.where(failing, PHI, table.olabels))
+        if symbols[0] is None or not symbols[0].member(phi):
+            raise InputError(f"the second operand's symbol table has no {phi!r} to use as phi")
+        phi = symbols[0].find(phi)
+    if phi is not None:
+        failing = table.ilabels == phi
+        olabels = np.where(failing & np.isin(table.olabels, (0, phi)), PHI, table.olabels)
+        table = table.with_labels(np.where(failing, PHI, table.ilabels), olabels)
+    return LazyFst(machine_of(table), fst.arc_type(), *symbols)

@@ -57,6 +57,10 @@ class Machine(ABC):
     is_acceptor = False
     reads_epsilon = False
     writes_epsilon = False
+    has_default = (
+        False  # An arc that it lists as <?> stands for all the symbols that it does not list.
+    )
+    can_list = True  # It can answer for ANY.
 
     @abstractmethod
     def finals(self, states: Ints) -> Floats: ...
@@ -103,6 +107,7 @@ class Conditional(Explicit):
         if len(np.unique(failures.sources)) < len(failures.sources):
             raise InputError("a state has two failure arcs; a state may have one")
         super().__init__(table.select(table.ilabels != PHI))
+        self.has_default = bool((table.ilabels == DEFAULT).any())
         self.backoff, self.backoff_costs = np.full(table.states, -1), np.zeros(table.states)
         self.backoff[failures.sources] = failures.targets
         self.backoff_costs[failures.sources] = failures.costs
@@ -117,7 +122,7 @@ class Conditional(Explicit):
         return costs + self.table.finals[at]
 
     def read(self, states: Ints, labels: Ints) -> Arcs:
-        owners, labels = self.spelled_out(states, labels)
+        owners, labels = self._spelled_out(states, labels)
         at, paid, found = states[owners], np.zeros(len(owners)), []
         while True:
             unmatched = np.ones(len(at), bool)
@@ -136,7 +141,7 @@ class Conditional(Explicit):
             owners, labels, at = owners[failing], labels[failing], at[failing]
             at, paid = self.backoff[at], paid[failing] + self.backoff_costs[at[:, 0]]
 
-    def spelled_out(self, states: Ints, labels: Ints) -> tuple[Ints, Ints]:
+    def _spelled_out(self, states: Ints, labels: Ints) -> tuple[Ints, Ints]:
         """Replaces ANY by each label that is found along the state's failure arcs."""
         asked = np.flatnonzero(labels == ANY)
         if not len(asked):

@@ -43,8 +43,8 @@ def unified_distribution(
     if as_published and smoothing not in (None, "witten-bell-backoff"):
         raise InputError(f"the published model has Witten-Bell back-off, not {smoothing}")
     method = methods.as_published if as_published else _method(smoothing)
-    sentences = delimit(corpus, checked(order) - 1 if as_published else 1)
-    counts = [count_ngrams(sentences, n) for n in range(1, order + 1)]
+    sentences = delimit(corpus, order - 1 if as_published else 1)
+    counts = [count_ngrams(sentences, n) for n in range(1, checked(order) + 1)]
     return _unified(counts if as_published else _without_start(counts), method)
 
 

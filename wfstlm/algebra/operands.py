@@ -23,8 +23,11 @@ LOG = "log64"
 TROPICAL = "standard"
 
 
-def undress(fst: pynini.Fst) -> ArcTable:
-    """The FST's arcs, with fixed special labels and without those of weight zero."""
+def undress(fst: pynini.Fst, isymbols: Symbols = None, osymbols: Symbols = None) -> ArcTable:
+    """The FST's arcs, with fixed special labels and without those of weight zero.
+
+    The tables given stand in for any that it lacks, since its labels must then be theirs.
+    """
     if not isinstance(fst, pynini.Fst):
         raise InputError(
             f"expected a pynini.Fst, not {type(fst).__name__}; "
@@ -35,17 +38,20 @@ def undress(fst: pynini.Fst) -> ArcTable:
         raise InputError("the FST has a weight that is NaN or minus infinity")
     if table.start < 0:
         return ArcTable.empty()
-    isymbols, osymbols = symbols_of(fst, table.is_acceptor)
+    if table.is_acceptor:
+        isymbols = osymbols = isymbols or osymbols
+    own = symbols_of(fst, table.is_acceptor)
+    isymbols, osymbols = own[0] or isymbols, own[1] or osymbols
     table = table.with_labels(to_fixed(table.ilabels, isymbols), to_fixed(table.olabels, osymbols))
     return table if (table.costs < np.inf).all() else table.select(table.costs < np.inf)
 
 
 def dress(table: ArcTable, arc_type: str, isymbols: Symbols, osymbols: Symbols) -> pynini.Fst:
-    table = table.with_labels(
-        from_fixed(table.ilabels, isymbols), from_fixed(table.olabels, osymbols)
-    )
     isymbols, osymbols = (
         with_specials(s, table.ilabels, table.olabels) for s in (isymbols, osymbols)
+    )
+    table = table.with_labels(
+        from_fixed(table.ilabels, isymbols), from_fixed(table.olabels, osymbols)
     )
     fst = table.to_fst(arc_type)
     fst.set_input_symbols(isymbols).set_output_symbols(osymbols)
@@ -61,7 +67,13 @@ def symbols_of(fst: pynini.Fst, is_acceptor: bool) -> tuple[Symbols, Symbols]:
 
 
 def is_acceptor(fst: pynini.Fst) -> bool:
-    return bool(fst.properties(pywrapfst.ACCEPTOR, True) == pywrapfst.ACCEPTOR)
+    """Equal labels are not enough: under two tables they can be different symbols."""
+    has_equal_labels = fst.properties(pywrapfst.ACCEPTOR, True) == pywrapfst.ACCEPTOR
+    return has_equal_labels and agree(fst.input_symbols(), fst.output_symbols())
+
+
+def agree(first: Symbols, second: Symbols) -> bool:
+    return first is None or second is None or first.labeled_checksum() == second.labeled_checksum()
 
 
 def require_sums(name: str, arc_type: str) -> None:
@@ -95,7 +107,7 @@ def operator(sums: bool = True) -> Callable[[Callable[P, R]], Callable[P, R]]:
                 return body(*args, **kwargs)
             arc_type = fsts[0].arc_type()
             inside = TROPICAL if arc_type == TROPICAL else LOG
-            bare: Any = _each(tuple(values), lambda fst: undress(fst).to_fst(inside))
+            bare: Any = _each(tuple(values), lambda fst: undress(fst, symbols).to_fst(inside))
             result = body(*bare[: len(args)], **dict(zip(kwargs, bare[len(args) :], strict=True)))
             dressed: R = _each(result, lambda fst: dress(undress(fst), arc_type, symbols, symbols))
             return dressed

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wfstlm.algebra.labels import DEFAULT
-from wfstlm.algebra.machine import ANY, Arcs, Conditional, Machine, distinct_pairs, joined
+from wfstlm.algebra.machine import ANY, Arcs, Machine, distinct_pairs, joined
 from wfstlm.arrays import Floats, Ints, pair_keys
 
 
@@ -20,6 +20,7 @@ class Product(Machine):
         self.is_acceptor = left.is_acceptor and right.is_acceptor
         self.reads_epsilon = left.reads_epsilon or right.reads_epsilon
         self.writes_epsilon = left.writes_epsilon or right.writes_epsilon
+        self.has_default, self.can_list = left.has_default and right.has_default, left.can_list
 
     def finals(self, states: Ints) -> Floats:
         left, right = self._halves(states)
@@ -51,9 +52,6 @@ class Product(Machine):
     def _left_arcs(self, left: Ints, right: Ints, labels: Ints) -> Arcs:
         if not self.left.is_acceptor:
             return self.left.read(left, labels)
-        if isinstance(self.left, Conditional) and isinstance(self.right, Conditional):
-            owners, wanted = _either_side(self.left, left, self.right, right, labels)
-            return self.left.read(left[owners], wanted).of(owners)
         wanted = np.where(labels == ANY, self.right.expects(right), labels)
         arcs = self.left.read(left, wanted)
         if self.left.reads_epsilon:
@@ -61,22 +59,24 @@ class Product(Machine):
             arcs = joined(
                 arcs, self.left.read(left[asked], np.zeros(len(asked), np.int32)).of(asked)
             )
+        if self.left.has_default and self.right.can_list:
+            arcs = joined(
+                arcs, self._by_default(left, right, arcs.select(wanted[arcs.owners] == ANY))
+            )
         return arcs
+
+    def _by_default(self, left: Ints, right: Ints, listed: Arcs) -> Arcs:
+        """The left arcs for the symbols that only the right states name."""
+        asked = np.unique(listed.owners[listed.ilabels == DEFAULT])
+        offered = self.right.read(right[asked], np.full(len(asked), ANY)).of(asked)
+        keys = pair_keys(offered.owners, offered.ilabels)[offered.ilabels != 0]
+        owners, labels = distinct_pairs(
+            keys[~np.isin(keys, pair_keys(listed.owners, listed.ilabels))]
+        )
+        return self.left.read(left[owners], labels).of(owners)
 
     def _halves(self, states: Ints) -> tuple[Ints, Ints]:
         return states[:, : len(self.left.start)], states[:, len(self.left.start) : -1]
-
-
-def _either_side(
-    first: Conditional, left: Ints, second: Conditional, right: Ints, labels: Ints
-) -> tuple[Ints, Ints]:
-    """The labels that the left states name and, where one has <?>, those that the right names."""
-    owners, named = first.spelled_out(left, labels)
-    open_ended = owners[(named == DEFAULT) & (labels[owners] == ANY)]
-    others, more = second.spelled_out(right[open_ended], np.full(len(open_ended), ANY))
-    return distinct_pairs(
-        np.concatenate([pair_keys(owners, named), pair_keys(open_ended[others], more)])
-    )
 
 
 def _rows(left: Ints, right: Ints, filter_state: int) -> Ints:

@@ -32,7 +32,7 @@ def weights(language: pynini.Fst, *, token_type: TokenType = "byte") -> dict[str
     for source, label, cost, target in zip(*(c.tolist() for c in columns), strict=True):
         prefixes[target] = (*prefixes[source], label)
         found.append((prefixes[target], cost + tree.finals[target]))  # type: ignore[arg-type]
-    return {spell(s, symbols, token_type): math.exp(-cost) for s, cost in found if cost < np.inf}
+    return {spell(s, symbols, token_type): _real(cost) for s, cost in found if cost < np.inf}
 
 
 def weight(
@@ -61,4 +61,9 @@ def _total(fst: pynini.Fst, sums: bool) -> float:
     costs = table.suffix_costs(sums)
     if costs is None:
         raise InputError("the paths form a cycle, so their sum may not exist; bound the FST first")
-    return math.exp(-costs[table.start])
+    return _real(costs[table.start])
+
+
+def _real(cost: float) -> float:
+    """Beyond the range of a float, this is 0 or infinite."""
+    return math.exp(-cost) if cost > -709 else math.inf

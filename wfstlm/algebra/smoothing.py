@@ -12,6 +12,7 @@ from wfstlm.algebra.distributions import (
     conditional,
     expand_suffix,
     probabilize,
+    require_length,
     witten_bell,
 )
 from wfstlm.algebra.labels import ALPHA, BOS, DEFAULT, UNKNOWN
@@ -74,6 +75,7 @@ def interpolate(
 @operator()
 def continuation_counts(counts: pynini.Fst, order: int) -> pynini.Fst:
     """Maps each (N − 1)-gram to the number of distinct symbols before it, given N-gram counts."""
+    require_length(counts, order)
     arcs = [(i, DEFAULT, DEFAULT if i else 0, 0.0, i + 1) for i in range(order)]
     drop_first = table_of(arcs, {order: 0.0}).to_fst(LOG)
     return unite(apply(drop_first, project(counts)))

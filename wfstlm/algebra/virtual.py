@@ -15,6 +15,8 @@ from wfstlm.errors import InputError
 
 
 class Virtual(Machine):
+    can_list = False
+
     @abstractmethod
     def accepts(self, states: Ints) -> Bools: ...
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wfstlm.arrays import Floats, Ints, cost_of
+from wfstlm.arrays import Floats, Ints, cost_of, real_of
 from wfstlm.automaton.table import ArcTable
 
 
@@ -60,5 +60,5 @@ def strings(acceptor: ArcTable) -> Iterator[tuple[Ints, Floats]]:
         owners, arcs = acceptor.leaving(states)
         labels = np.column_stack([labels[owners], acceptor.ilabels[arcs]])
         states, costs = acceptor.targets[arcs], costs[owners] + acceptor.costs[arcs]
-        weights = np.exp(-costs - acceptor.finals[states])
+        weights = real_of(costs + acceptor.finals[states])
         yield labels[weights > 0], weights[weights > 0]

@@ -40,6 +40,12 @@ def add_commands(commands: Commands) -> None:
         "-o", "--output", metavar="FILE", help=".svg, .png, .pdf or .dot (default: DOT to stdout)"
     )
     parser.add_argument("--sentence", help="draw only the part of a model that reads this")
+    parser.add_argument(
+        "--token-type",
+        choices=["byte", "utf8"],
+        default="byte",
+        help="of an FST with no symbol table",
+    )
     parser.add_argument("--max-arcs", type=int, default=400, metavar="N", help="(default: 400)")
 
 
@@ -74,7 +80,9 @@ def draw(args: Namespace) -> None:
     """draw a model or an FST, with histories as states and back-off arcs dashed"""
     if args.output:
         check_output(args.output, [args.input])
-    drawing = wfstlm.draw(args.input, sentence=args.sentence, max_arcs=args.max_arcs)
+    drawing = wfstlm.draw(
+        args.input, sentence=args.sentence, max_arcs=args.max_arcs, token_type=args.token_type
+    )
     if args.output:
         drawing.save(args.output)
     else:

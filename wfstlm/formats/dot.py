@@ -97,6 +97,8 @@ def draw_table(
     lines = ["digraph {", "rankdir=LR", 'node [shape=box, style=rounded, fontname="Helvetica"]']
     lines.append('edge [fontname="Helvetica", fontsize=11]')
     names = {state: " ".join(map(glyph, history)) or "ε" for state, history in histories.items()}
+    if roots and list(roots.values()).count(()) > 1:
+        names[table.start] = "start"
     if roots and table.is_acyclic:
         # The strings of a finite language meet at their end, so none of them names it.
         names |= dict.fromkeys(set(states) - set(table.sources.tolist()), "end")
