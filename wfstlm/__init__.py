@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from wfstlm.experiments.tuning import tune
     from wfstlm.formats.dot import Drawing
     from wfstlm.language import Language, infer_language
-    from wfstlm.model import Model, Perplexity, load
+    from wfstlm.mixing import mix
+    from wfstlm.model import Check, Model, load
+    from wfstlm.scoring import Perplexity, WordScore
     from wfstlm.search.batch import decode
     from wfstlm.search.decoder import Decoder, Hypothesis
     from wfstlm.search.rescoring import Alternative, rescore
@@ -25,13 +27,15 @@ if TYPE_CHECKING:
 _HOMES = {
     "AcousticModel": "acoustic.model",
     "Alternative": "search.rescoring",
+    "Check": "model",
     "Decoder": "search.decoder",
     "Drawing": "formats.dot",
     "Hypothesis": "search.decoder",
     "Language": "language",
     "Lexicon": "acoustic.lexicon",
     "Model": "model",
-    "Perplexity": "model",
+    "Perplexity": "scoring",
+    "WordScore": "scoring",
     "build": "building",
     "compare": "experiments.comparison",
     "count": "building",
@@ -41,6 +45,7 @@ _HOMES = {
     "infer_language": "language",
     "load": "model",
     "load_am": "acoustic.model",
+    "mix": "mixing",
     "rescore": "search.rescoring",
     "train_am": "training.monophones",
     "tune": "experiments.tuning",
@@ -49,6 +54,7 @@ _HOMES = {
 __all__ = [
     "AcousticModel",
     "Alternative",
+    "Check",
     "Decoder",
     "Drawing",
     "Hypothesis",
@@ -58,6 +64,7 @@ __all__ = [
     "Model",
     "Notice",
     "Perplexity",
+    "WordScore",
     "build",
     "compare",
     "count",
@@ -67,6 +74,7 @@ __all__ = [
     "infer_language",
     "load",
     "load_am",
+    "mix",
     "rescore",
     "train_am",
     "tune",

@@ -70,43 +70,51 @@ def reading(path: PathLike) -> Iterator[io.BufferedReader]:
 
 def read_blocks(path: PathLike, encoding: str = "utf-8") -> Iterator[Block]:
     """Reads text with any line ends. A byte-order mark overrides `encoding`."""
-    source, line = name_of(path), 1
     with reading(path) as stream:
+        yield from blocks_in(stream, name_of(path), encoding)
+
+
+def blocks_in(stream: IO[bytes], source: str, encoding: str) -> Iterator[Block]:
+    line = 1
+    data = stream.read(_BLOCK_BYTES)
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
+    decoder = io.IncrementalNewlineDecoder(_decoder(encoding), translate=True)
+    unfinished: list[str] = []
+    while True:
+        try:
+            # Files joined by `cat` keep their byte-order marks inside.
+            text = decoder.decode(data, final=not data).replace("\ufeff", "")
+        except UnicodeError as error:
+            raise InputError(
+                f"{source}:{line + _lines_before(error)}: this is not {encoding} text; "
+                "name its encoding, for example --encoding cp1252"
+            ) from None
+        if "\0" in text:
+            line += text.count("\n", 0, text.index("\0"))
+            raise InputError(
+                f"{source}:{line}: a NUL character, so this is not a text file; "
+                "if it is UTF-16, say --encoding utf-16-le"
+            )
+        if not data and (text or any(unfinished)) and not text.endswith("\n"):
+            text += "\n"
+        whole, newline, rest = text.rpartition("\n")
+        if newline:
+            yield Block("".join([*unfinished, whole, newline]), source, line)
+            line += text.count("\n")
+            unfinished.clear()
+        unfinished.append(rest)
+        if not data:
+            return
         data = stream.read(_BLOCK_BYTES)
-        encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
-        decoder = io.IncrementalNewlineDecoder(_decoder(encoding), translate=True)
-        unfinished: list[str] = []
-        while True:
-            try:
-                # Files joined by `cat` keep their byte-order marks inside.
-                text = decoder.decode(data, final=not data).replace("\ufeff", "")
-            except UnicodeError as error:
-                raise InputError(
-                    f"{source}:{line + _lines_before(error)}: this is not {encoding} text; "
-                    "name its encoding, for example --encoding cp1252"
-                ) from None
-            if "\0" in text:
-                line += text.count("\n", 0, text.index("\0"))
-                raise InputError(
-                    f"{source}:{line}: a NUL character, so this is not a text file; "
-                    "if it is UTF-16, say --encoding utf-16-le"
-                )
-            if not data and (text or any(unfinished)) and not text.endswith("\n"):
-                text += "\n"
-            whole, newline, rest = text.rpartition("\n")
-            if newline:
-                yield Block("".join([*unfinished, whole, newline]), source, line)
-                line += text.count("\n")
-                unfinished.clear()
-            unfinished.append(rest)
-            if not data:
-                return
-            data = stream.read(_BLOCK_BYTES)
 
 
 def read_lines(path: PathLike, encoding: str = "utf-8") -> Iterator[tuple[str, str]]:
     """Yields "file:line" and the stripped text of each line that is not blank."""
-    for block in read_blocks(path, encoding):
+    return lines_in(read_blocks(path, encoding))
+
+
+def lines_in(blocks: Iterable[Block]) -> Iterator[tuple[str, str]]:
+    for block in blocks:
         for number, line in enumerate(block.text.split("\n"), block.first_line):
             if stripped := line.strip():
                 yield f"{block.source}:{number}", stripped

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wfstlm.automaton.convert import from_table, to_table
-from wfstlm.building import checked_order
 from wfstlm.formats.wlm import Stored
 from wfstlm.model import Model
 from wfstlm.ngram.counts import count
-from wfstlm.ngram.trie import spelled
+from wfstlm.ngram.trie import checked_order, spelled
 from wfstlm.paradigms.ktss import stochastic
 from wfstlm.text.corpus import Text, read_corpus
 from wfstlm.text.vocabulary import PHI

@@ -2,55 +2,50 @@
 
 from __future__ import annotations
 
-import math
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from wfstlm import _kernel
-from wfstlm.arrays import Floats, Ints
-from wfstlm.automaton.convert import from_fst
+from wfstlm.arrays import Floats
+from wfstlm.automaton import checking, sampling
+from wfstlm.automaton.automaton import Automaton
+from wfstlm.automaton.convert import from_table
 from wfstlm.automaton.nested import automata, expanded, hierarchy_of
-from wfstlm.automaton.table import FST_MAGIC, ArcType
-from wfstlm.errors import InputError, UsageError, notice
-from wfstlm.files import Block, PathLike, name_of, reading
-from wfstlm.formats import container, dot, openfst, wlm
-from wfstlm.text.corpus import Sentence, Text, blocks_of, encode, line_of
-from wfstlm.text.vocabulary import BOS, EPSILON, PHI, UNKNOWN
+from wfstlm.automaton.table import ArcType
+from wfstlm.errors import InputError, Malformed, UsageError, notice
+from wfstlm.files import PathLike
+from wfstlm.formats import dot, loading, saving, wlm
+from wfstlm.formats.saving import Backoff
+from wfstlm.ngram import pruning
+from wfstlm.ngram.smoothing import Estimate
+from wfstlm.ngram.topology import backoff_automaton
+from wfstlm.ngram.trie import Level
+from wfstlm.scoring import LOG10, Perplexity, Scorer, WordScore
+from wfstlm.text.corpus import Sentence, Text
+from wfstlm.text.preparation import SPACE
+from wfstlm.text.vocabulary import BOS, UNKNOWN
 
 if TYPE_CHECKING:
     import pynini
 
     from wfstlm.classes.definitions import Classes
 
-Backoff = Literal["phi", "epsilon"]
-BACKOFF_LABELS = {"phi": PHI, "epsilon": EPSILON}
-EXTENSIONS = (".wlm", ".fst")
-_LOG10 = -1 / math.log(10)
-
 
 @dataclass(frozen=True)
-class Perplexity:
-    """`perplexity` and `log10` cover the known words and one </s> a sentence."""
-
-    perplexity: float
-    log10: float
-    sentences: int
-    words: int  # Known and unknown.
-    oovs: int
-    perplexity_with_oovs: float | None  # None if the model has no <unk>.
+class Check:
+    problems: tuple[str, ...]  # Empty if the model is sound.
+    states: int
+    largest_error: float | None  # Of a state's total probability; None if the structure is broken.
 
 
 class Model:
-    """Made by `wfstlm.build` and `wfstlm.load`. It never changes, so threads can share it."""
+    """Made by `wfstlm.build`, `load` and `mix`. It never changes, so threads can share it."""
 
     def __init__(self, stored: wlm.Stored) -> None:
-        self._stored = stored
+        self._stored, self._scorer = stored, Scorer(stored)
 
     def __repr__(self) -> str:
         return f"<wfstlm.Model {self.method}, order {self.order}>"
@@ -58,20 +53,21 @@ class Model:
     def _repr_svg_(self) -> str | None:
         """In a notebook, a small model is shown as a drawing."""
         try:
-            return dot.draw_automaton(self._stored.vocabulary, self._stored.grammar).svg()
+            return dot.draw_automaton(*self._whole[:2]).svg()
         except InputError:
             return None
 
     def __contains__(self, word: str) -> bool:
-        return self._stored.vocabulary.tokenizer.find(word) > UNKNOWN
+        return self._stored.vocabulary.tokenizer.find(self._scorer.prepare.spelling(word)) > UNKNOWN
 
     @property
     def method(self) -> str:
+        """That of `build`, or "arpa", "fst" or "mix"."""
         return str(self._stored.description["method"])
 
     @property
     def order(self) -> int | None:
-        """None for a model read from an FST."""
+        """None for an FST that is not an n-gram model."""
         return self._stored.description.get("order")
 
     @property
@@ -81,17 +77,17 @@ class Model:
 
     def info(self) -> dict[str, Any]:
         """How the model was built, and its size as stored. `arcs` includes back-off arcs."""
-        grammar = self._stored.grammar
-        parts, hierarchy = list(automata(grammar)), hierarchy_of(grammar)
+        parts, hierarchy = list(automata(self._stored.grammar)), hierarchy_of(self._stored.grammar)
         return {
             "method": self.method,
             "order": self.order,
             **self._stored.description,
             **({"classes": hierarchy.names} if hierarchy else {}),
-            "backoff": self._backoff,
-            "deterministic": hierarchy is None and parts[0].is_deterministic,
-            "unk": self._has_unknown,
+            "backoff": "phi" if parts[0].failure else "epsilon",
+            "deterministic": self._scorer.is_deterministic,
+            "unk": self._scorer.has_unknown,
             "words": len(self.words),
+            "ngrams": sum(part.ngrams for part in parts),
             "states": sum(part.states for part in parts),
             "arcs": sum(part.arcs for part in parts),
             "bytes": wlm.size(self._stored),
@@ -103,61 +99,80 @@ class Model:
         An unknown word is scored as <unk> if the model has it, and left out if not. Where several
         paths read the sentence their probabilities are summed; `viterbi` takes the best.
         """
-        block = Block(line_of(sentence), "<sentence>", 1)
-        tokens = encode(self._stored.vocabulary.tokenizer, block, keep_blank=True)
-        return float(self._costs(tokens, viterbi).sum() * _LOG10) + 0.0
+        return float(self._scorer.costs(self._scorer.tokens(sentence), viterbi).sum()) * LOG10 + 0.0
 
     def scores(self, text: Text, *, viterbi: bool = False, encoding: str = "utf-8") -> Floats:
         """`score` for each line of a file, blank ones too, or for each of many sentences."""
         parts = [
-            np.add.reduceat(costs, np.flatnonzero(tokens == BOS))
-            for tokens, costs in self._scored(text, viterbi, encoding, keep_blank=True)
+            np.add.reduceat(self._scorer.costs(tokens, viterbi), np.flatnonzero(tokens == BOS))
+            for tokens in self._scorer.blocks(text, encoding, keep_blank=True)
         ]
-        return np.asarray(np.concatenate([np.empty(0), *parts]) * _LOG10 + 0.0)
+        return np.asarray(np.concatenate([np.empty(0), *parts]) * LOG10 + 0.0)
+
+    def word_scores(self, sentence: Sentence, *, viterbi: bool = False) -> list[WordScore]:
+        """What each word, and then </s>, adds to `score`."""
+        return self._scorer.word_scores(sentence, viterbi)
 
     def perplexity(
         self, text: Text, *, viterbi: bool = False, encoding: str = "utf-8"
     ) -> Perplexity:
         """The perplexity of a file or of many sentences. Blank lines are skipped."""
-        known = unknown = 0.0
-        sentences = predicted = oovs = 0
-        for tokens, costs in self._scored(text, viterbi, encoding, keep_blank=False):
-            is_unknown = tokens == UNKNOWN
-            known += float(costs[~is_unknown].sum())
-            unknown += float(costs[is_unknown].sum())
-            sentences += int(np.count_nonzero(tokens == BOS))
-            predicted += int(np.count_nonzero(tokens != BOS))
-            oovs += int(np.count_nonzero(is_unknown))
-        if not sentences:
-            where = name_of(text) if isinstance(text, str | os.PathLike) else "the test text"
-            raise InputError(f"{where}: no words to score; give one sentence a line")
-        return Perplexity(
-            perplexity=_exp(known / (predicted - oovs)),
-            log10=known * _LOG10 + 0.0,
-            sentences=sentences,
-            words=predicted - sentences,
-            oovs=oovs,
-            perplexity_with_oovs=_exp((known + unknown) / predicted) if self._has_unknown else None,
+        return self._scorer.perplexity(text, viterbi, encoding)
+
+    def predict(self, prefix: Sentence = "", *, top: int | None = 10) -> list[tuple[str, float]]:
+        """The likeliest words after the start of a sentence, </s> among them, with their log10."""
+        if top is not None and top < 1:
+            raise UsageError(f"top must be 1 or more, not {top}")
+        return self._scorer.predict(prefix, top)
+
+    def sample(self, count: int = 1, *, seed: int = 0, max_words: int = 1000) -> list[str]:
+        """Random sentences. The same seed gives the same ones."""
+        if min(count, seed, max_words) < 0:
+            raise UsageError("the count, the seed and max-words must be 0 or more")
+        vocabulary, grammar, _ = self._whole
+        flat = grammar if isinstance(grammar, Automaton) else from_table(expanded(grammar))
+        drawn = (
+            [vocabulary.symbols[i] for i in labels]
+            for labels in sampling.sample(flat, count, seed, max_words)
         )
+        if self._scorer.prepare.characters:
+            return ["".join(" " if unit == SPACE else unit for unit in units) for units in drawn]
+        return list(map(" ".join, drawn))
 
-    def to_fst(
-        self, backoff: Backoff | None = None, *, arc_type: ArcType = "standard"
-    ) -> pynini.Fst:
-        """The model as an acceptor with symbol tables. </s> is the final weight.
+    def check(self, *, tolerance: float = 1e-3) -> Check:
+        """Looks for a broken structure, and for states whose probabilities do not sum to one."""
+        parts = list(automata(self._stored.grammar))
+        states = sum(part.states for part in parts)
+        if self._fault:
+            return Check((self._fault,), states, None)
+        masses = np.concatenate([checking.masses(part) for part in parts])
+        errors = np.abs(masses - 1)
+        wrong, worst = np.count_nonzero(errors > tolerance), masses[errors.argmax()]
+        problem = f"{wrong} states do not sum to one; the worst sums to {worst:.6g}"
+        return Check((problem,) if wrong else (), states, float(errors.max()))
 
-        Back-off arcs are labelled <phi> or ε, by default as the model itself reads them.
-        Classes are written out, once for each state that they return to.
+    def prune(self, *, threshold: float | None = None, size: int | None = None) -> Model:
+        """Drops n-grams by relative entropy. Every word keeps its unigram.
+
+        Args:
+            threshold: Drops those whose loss alone raises perplexity by less than this share.
+            size: Or drops the least useful ones until `info()["ngrams"]` is at most this.
         """
-        vocabulary, grammar, _ = self._stored
-        if backoff is not None and backoff not in BACKOFF_LABELS:
-            raise UsageError(f"backoff must be one of {', '.join(BACKOFF_LABELS)}, not {backoff!r}")
-        if arc_type not in ("standard", "log", "log64"):
-            raise UsageError(f"arc_type must be standard, log or log64, not {arc_type!r}")
-        others = [part for part in automata(grammar) if part.failure != (backoff == "phi")]
-        if backoff is not None and any((part.backoff >= 0).any() for part in others):
-            notice(f"its back-off arcs are not {backoff} arcs, so the model's scores change")
-        table = expanded(grammar, backoff and BACKOFF_LABELS[backoff])
-        return table.to_fst(arc_type, vocabulary.symbol_table())
+        if (threshold is None) == (size is None) or not (threshold or size or 0) >= 0:
+            raise UsageError("give a threshold or a size, 0 or more, but not both")
+        levels, estimates = failure_ngrams("prune", self)
+        increases = pruning.perplexity_increases(levels, estimates)
+        if threshold is None:
+            unigrams = int(np.count_nonzero(estimates[0].probabilities))
+            if (size or 0) < unigrams:
+                notice(f"the {unigrams} unigrams stay, which is more than {size}")
+            threshold = pruning.threshold_for_size(levels, increases, (size or 0) - unigrams)
+        wanted = [increase >= (threshold or -np.inf) for increase in increases]
+        automaton = backoff_automaton(*pruning.keep(levels, estimates, wanted), failure=True)
+        description = self._stored.description | {
+            "prune_threshold": min(threshold, np.finfo(float).max)
+        }
+        return Model(wlm.Stored(self._stored.vocabulary, automaton, description))
 
     def with_classes(self, classes: Classes, *, encoding: str = "utf-8") -> Model:
         """A model in which these classes have these members instead. Nothing is trained again.
@@ -167,75 +182,81 @@ class Model:
         from wfstlm.classes.definitions import define
         from wfstlm.classes.replacement import replace_members
 
-        vocabulary, grammar, description = self._stored
-        new = replace_members(
-            vocabulary, grammar, define(classes, encoding), description.get("class_order")
-        )
+        vocabulary, grammar, description = self._whole
+        definitions = define(classes, encoding, self._scorer.prepare)
+        new = replace_members(vocabulary, grammar, definitions, description.get("class_order"))
         return Model(wlm.Stored(*new, description))
 
-    def save(self, path: PathLike, *, backoff: Backoff | None = None) -> None:
-        """Writes a .wlm or an .fst file, by the extension."""
-        if extension_of(path, backoff) == ".fst":
-            openfst.write(path, self.to_fst(backoff))
-        else:
-            wlm.write(path, self._stored)
+    def to_fst(
+        self, backoff: Backoff | None = None, *, arc_type: ArcType = "standard"
+    ) -> pynini.Fst:
+        """The model as an acceptor with symbol tables. </s> is the final weight.
 
-    @property
-    def _backoff(self) -> Backoff:
-        return "phi" if next(automata(self._stored.grammar)).failure else "epsilon"
+        Back-off arcs are labelled <phi> or ε, by default as the model itself reads them; "exact"
+        needs no φ matcher (docs/formats.md). Classes are written out.
+        """
+        return saving.fst_of(self._whole, backoff, arc_type)
+
+    def save(
+        self,
+        path: PathLike,
+        *,
+        backoff: Backoff | Literal["kaldi"] | None = None,
+        words: PathLike | None = None,
+    ) -> None:
+        """Writes .wlm, .arpa, .fst, or .txt for an FST as text. Text may add .gz, .bz2 or .xz.
+
+        With `backoff="kaldi"`, `words` is a words.txt to use; otherwise one is written beside it.
+        """
+        saving.write_model(path, self._whole, backoff, words)
 
     @cached_property
-    def _has_unknown(self) -> bool:
-        return bool((next(automata(self._stored.grammar)).labels == UNKNOWN).any())
+    def _fault(self) -> str | None:
+        return checking.structural_fault(self._stored.grammar, len(self._stored.vocabulary))
 
-    def _scored(
-        self, text: Text, viterbi: bool, encoding: str, keep_blank: bool
-    ) -> Iterator[tuple[Ints, Floats]]:
-        for block in blocks_of(text, encoding):
-            tokens = encode(self._stored.vocabulary.tokenizer, block, keep_blank=keep_blank)
-            yield tokens, self._costs(tokens, viterbi)
-
-    def _costs(self, tokens: Ints, viterbi: bool) -> Floats:
-        try:
-            return self._stored.grammar.kernel.score(tokens, sum_paths=not viterbi)
-        except _kernel.Malformed as error:
-            raise InputError(f"the model cannot be used: {error}") from None
+    @property
+    def _whole(self) -> wlm.Stored:
+        """For work on all of the arrays. Scoring needs no such check: the kernel makes its own."""
+        if self._fault:
+            raise Malformed(self._fault)
+        return self._stored
 
 
-def load(source: PathLike | pynini.Fst) -> Model:
-    """Opens a model, recognised by its content, or wraps a pynini acceptor with a symbol table.
+def load(
+    source: PathLike | pynini.Fst,
+    *,
+    backoff: Literal["phi", "epsilon"] | None = None,
+    symbols: PathLike | None = None,
+    encoding: str = "utf-8",
+) -> Model:
+    """Opens a .wlm, ARPA or FST file, recognised by its content, or wraps a pynini acceptor.
 
-    A .wlm file is memory-mapped.
+    Args:
+        source: A .wlm file is memory-mapped.
+        backoff: How to read an FST's back-off arcs. By default ε arcs are ε, except in a file that
+            sums to one only if they are failure arcs, as OpenGrm's do.
+        symbols: The words of an FST that has no table; by default a words.txt beside it.
+        encoding: Of a text file with no byte-order mark.
     """
-    if not isinstance(source, str | os.PathLike):
-        return Model(wlm.Stored(*from_fst(source), {"method": "fst"}))
-    name = name_of(source)
-    with reading(source) as stream:
-        head = stream.peek(len(container.MAGIC))
-        if head.startswith(container.MAGIC):
-            return Model(wlm.read(stream, name))
-        if not head.startswith(FST_MAGIC):
-            raise InputError(f"{name}: this is not a .wlm or an .fst; make one with wfstlm build")
-        fst = openfst.read(stream, name)
-    try:
-        return load(fst)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+    if isinstance(source, str | os.PathLike):
+        return Model(loading.read_model(source, backoff, symbols, encoding))
+    if not hasattr(source, "arc_type"):
+        raise InputError(f"expected a path or a pynini.Fst, not {type(source).__name__}")
+    return Model(loading.wrap_fst(source, backoff, symbols, encoding))
+
+
+def as_model(model: Model | PathLike | pynini.Fst) -> Model:
+    return model if isinstance(model, Model) else load(model)
 
 
 def stored_of(model: Model | PathLike | pynini.Fst) -> wlm.Stored:
     """The parts of a model, for the rest of the package."""
-    return (model if isinstance(model, Model) else load(model))._stored
+    return as_model(model)._whole
 
 
-def extension_of(path: PathLike, backoff: str | None = None) -> str:
-    extension = Path(path).suffix.lower()
-    if extension not in EXTENSIONS:
-        raise UsageError(f"{os.fspath(path)}: a model's name ends in {' or '.join(EXTENSIONS)}")
-    if backoff is not None and extension != ".fst":
-        raise UsageError("--backoff applies to .fst files only")
-    return extension
-
-
-def _exp(cost: float) -> float:
-    return math.exp(cost) if cost < 700 else math.inf
+def failure_ngrams(purpose: str, model: Model) -> tuple[list[Level], list[Estimate]]:
+    if any(
+        not part.failure and (part.backoff >= 0).any() for part in automata(model._stored.grammar)
+    ):
+        raise InputError(f"{purpose} needs failure back-off, not ε arcs; build with --method phi")
+    return saving.ngrams_for(purpose, model._whole)

@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from wfstlm.automaton.convert import onto_vocabulary
 from wfstlm.automaton.operations import strings
 from wfstlm.automaton.table import ArcTable
-from wfstlm.errors import InputError, UsageError
+from wfstlm.errors import InputError, UsageError, naming
 from wfstlm.files import PathLike
 from wfstlm.formats import count_files, openfst
 from wfstlm.ngram.counts import Counts, Ngrams, Source, count
 from wfstlm.text.corpus import Text, read_corpus
-from wfstlm.text.vocabulary import symbol_table
+from wfstlm.text.preparation import SPACE, Preparation
+from wfstlm.text.vocabulary import Vocabulary, symbol_table
 
 if TYPE_CHECKING:
     import pynini
@@ -29,6 +30,7 @@ class Reading(NamedTuple):
     counts: bool = False
     symbols: PathLike | None = None
     encoding: str = "utf-8"
+    prepare: Preparation = Preparation()
 
 
 def read_source(training: Training, order: int, how: Reading) -> Source:
@@ -40,7 +42,7 @@ def read_source(training: Training, order: int, how: Reading) -> Source:
             raise UsageError("--weighted applies to text and lattices, not to --counts")
         if not (parts := [count_files.read(path, order, how.encoding) for path in items]):
             raise InputError("no count files were given")
-        return Counts.united(parts)
+        return _prepared(Counts.united(parts), how.prepare)
 
     lattices: list[tuple[str, list[pynini.Fst]]] = []
     text = _sort_out(items, lattices)
@@ -48,19 +50,31 @@ def read_source(training: Training, order: int, how: Reading) -> Source:
     sources: list[Source] = []
     if first is not None or not lattices:
         sentences = [] if first is None else chain([first], text)
-        sources.append(read_corpus(sentences, how.encoding, how.weighted))
+        sources.append(read_corpus(sentences, how.encoding, how.weighted, how.prepare))
     if not lattices:
         return sources[0]
     for name, fsts in lattices:
-        try:
-            sources.append(_expected_counts(fsts, order, how))
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+        with naming(name):
+            sources.append(_prepared(_expected_counts(fsts, order, how), how.prepare))
     return Counts.united([as_counts(source, order) for source in sources])
 
 
 def as_counts(source: Source, order: int) -> Counts:
     return Counts(source.vocabulary, count(source, order))
+
+
+def _prepared(counts: Counts, prepare: Preparation) -> Counts:
+    """Respells the words. For a character model they must be characters already."""
+    symbols = list(map(prepare.spelling, counts.vocabulary.symbols))
+    if prepare.characters and any(
+        len(word) > 1 and word != SPACE for word in counts.vocabulary.words
+    ):
+        raise InputError("--characters needs text, or counts that were made with --characters")
+    return (
+        counts
+        if symbols == counts.vocabulary.symbols
+        else counts.over(Vocabulary.of(symbols), symbols)
+    )
 
 
 def _is_fst(item: object) -> bool:

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pynini
 import pytest
 
 import wfstlm
@@ -32,7 +33,9 @@ def test_build_score_ppl_info_convert(cli, texts, method):
     assert json.loads(cli("info", "m.wlm", "--json").out) == model.info()
     for backoff in ("phi", "epsilon"):
         cli("convert", "m.wlm", "m.fst", "--backoff", backoff)
-        assert json.loads(cli("info", "m.fst", "--json").out)["backoff"] == backoff
+        fst = pynini.Fst.read("m.fst")
+        labels = {fst.input_symbols().find(arc.ilabel) for arc in fst.arcs(fst.start())}
+        assert labels & {"<phi>", "<eps>"} == {"<phi>" if backoff == "phi" else "<eps>"}
 
 
 def test_probability_zero_is_valid_json(cli, texts):
@@ -48,7 +51,7 @@ def test_probability_zero_is_valid_json(cli, texts):
         ("build missing -o m.wlm", 1, "missing: No such file"),
         ("build . -o m.wlm", 1, "Is a directory"),
         ("build train -o nowhere/m.wlm", 1, "no folder nowhere"),
-        ("build train -o m.txt", 2, "ends in .wlm"),
+        ("build train -o m.bin", 2, "ends in .wlm"),
         ("build train -o m.wlm --order 0", 2, "order must be"),
         ("build train -o m.wlm --method best", 2, "choose from"),
         ("build train -o m.wlm --smoothing none", 2, "phi has no smoothing"),

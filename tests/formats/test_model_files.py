@@ -60,7 +60,7 @@ def test_a_truncated_file_is_refused(saved, tmp_path):
     whole = saved.read_bytes()
     for size in range(0, len(whole) - 64, 13):
         (tmp_path / f"{size}").write_bytes(whole[:size])
-        with pytest.raises(wfstlm.InputError, match=r"cut short|not a \.wlm"):
+        with pytest.raises(wfstlm.InputError, match=r"cut short|not a \.wlm|this is not"):
             wfstlm.load(tmp_path / f"{size}")
 
 
@@ -73,7 +73,7 @@ def test_a_damaged_file_is_refused_or_read_but_never_crashes(saved, tmp_path):
         refused += 1
         with contextlib.suppress(wfstlm.InputError):
             model = wfstlm.load(tmp_path / f"{trial}")
-            model.scores(PROBES), model.info()
+            model.scores(PROBES), model.info(), model.check(), model.predict("a"), model.to_fst()
             refused -= 1
     assert refused > 100
 

@@ -49,7 +49,7 @@ def test_perplexity_equals_lmplzs(data, order, lmplz):
 
 def test_modified_kneser_ney_by_hand():
     # The fallback discounts are 0.5, 1 and 1.5; a, b, </s> and <unk> share the uniform floor.
-    with pytest.warns(wfstlm.Notice, match="too few rare 1-grams"):
+    with pytest.warns(wfstlm.Notice, match="too few rare"):
         model = wfstlm.build(["a a a b"], order=1)
     floor = (1.5 + 0.5 + 0.5) / 5 / 4
     expected = (1.5 / 5 + floor) * floor * (0.5 / 5 + floor)

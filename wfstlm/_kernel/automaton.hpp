@@ -29,11 +29,7 @@ class Automaton final : public Grammar {
     fail_until(from, [&](Move at) { return take(at, word, out); });
   }
 
-  double final_cost(State state) const override {
-    double cost = kInfinity;
-    fail_until({state, 0}, [&](Move at) { return (cost = at.cost + a_.finals[at.state]) < kInfinity; });
-    return cost;
-  }
+  double final_cost(State state) const override { return match(static_cast<int32_t>(state), kEos).cost; }
 
   void epsilons(Move from, Label, Moves& out) const override {
     const Span<Label> labels = labels_of(from.state);
@@ -46,6 +42,26 @@ class Automaton final : public Grammar {
       out.push_back({labels_of(at.state), a_.costs.data + a_.offsets[at.state], at.cost});
       return false;
     });
+  }
+
+  struct Match {
+    double cost = kInfinity;
+    int32_t target = -1, reader = -1;  // `reader` is the state that has the arc.
+  };
+
+  // `step` for a deterministic automaton, where </s> is a label too.
+  Match match(int32_t state, Label label) const {
+    Match found;
+    fail_until({checked(state), 0}, [&](Move at) {
+      const auto reader = static_cast<int32_t>(at.state);
+      if (label == kEos) {
+        if (a_.finals[at.state] < kInfinity) found = {at.cost + a_.finals[at.state], -1, reader};
+      } else if (const auto [arc, end] = find(at.state, label); arc != end) {
+        found = {at.cost + a_.costs[arc], static_cast<int32_t>(checked(a_.targets[arc])), reader};
+      }
+      return found.reader >= 0;
+    });
+    return found;
   }
 
   State checked(int64_t state) const {
@@ -72,16 +88,22 @@ class Automaton final : public Grammar {
     }
   }
 
-  bool take(Move from, Label label, Moves& out) const {
-    const Span<Label> labels = labels_of(from.state);
+  // The arcs of a state that have this label.
+  std::pair<size_t, size_t> find(State state, Label label) const {
+    const Span<Label> labels = labels_of(state);
     const Label* first = std::lower_bound(labels.begin(), labels.end(), label);
-    const Label* arc = first;
-    for (; arc != labels.end() && *arc == label; ++arc) {
-      const size_t i = arc - a_.labels.data;
-      const double cost = from.cost + a_.costs[i];
-      if (cost < kInfinity) out.push_back({checked(a_.targets[i]), cost});
+    const Label* last = first;
+    while (last != labels.end() && *last == label) ++last;
+    return {first - a_.labels.data, last - a_.labels.data};
+  }
+
+  bool take(Move from, Label label, Moves& out) const {
+    const auto [first, last] = find(from.state, label);
+    for (size_t arc = first; arc < last; ++arc) {
+      const double cost = from.cost + a_.costs[arc];
+      if (cost < kInfinity) out.push_back({checked(a_.targets[arc]), cost});
     }
-    return arc != first;
+    return first != last;
   }
 
   Arrays a_;

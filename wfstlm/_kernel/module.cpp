@@ -4,6 +4,7 @@
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/vector.h>
 
+#include "arpa.hpp"
 #include "automaton.hpp"
 #include "count.hpp"
 #include "distance.hpp"
@@ -54,7 +55,19 @@ void bind_text(nb::module_& m) {
       .def("encode", [](Tokenizer& self, std::string_view text, bool grow, bool keep_blank) {
         Encoded out = without_gil([&] { return self.encode(text, grow, keep_blank); });
         return nb::make_tuple(to_numpy(std::move(out.tokens)), out.bad_line, out.bad_label);
-      }, "text"_a, "grow"_a, "keep_blank"_a);
+      }, "text"_a, "grow"_a, "keep_blank"_a)
+      .def("parse_arpa", [](Tokenizer& self, std::string_view text, size_t order) {
+        arpa::Entries out = without_gil([&] { return arpa::Reader(self, order).read(text); });
+        return nb::make_tuple(nb::make_tuple(to_numpy(std::move(out.labels)), to_numpy(std::move(out.probabilities)),
+                                             to_numpy(std::move(out.backoffs))), out.lines, out.characters);
+      })
+      .def("format_arpa", [](const Tokenizer& self, Array<Label, 2> labels, Array<double> probabilities,
+                             Array<double> backoffs) {
+        const std::string text = without_gil([&] {
+          return arpa::format(self, {labels.data(), labels.size()}, span(probabilities), span(backoffs), labels.shape(1));
+        });
+        return nb::bytes(text.data(), text.size());
+      });
 
   m.def("count_ngrams", [](Array<Label> tokens, Array<double> weights, Label labels, int order) {
     nb::list levels;
@@ -66,9 +79,20 @@ void bind_text(nb::module_& m) {
 }
 
 void bind_automata(nb::module_& m) {
-  nb::class_<Grammar>(m, "Grammar").def("score", [](const Grammar& self, Array<Label> tokens, bool sum) {
-    return to_numpy(without_gil([&] { return score(self, span(tokens), sum); }));
-  }, "tokens"_a, "sum_paths"_a);
+  nb::class_<Grammar>(m, "Grammar")
+      .def("score", [](const Grammar& self, Array<Label> tokens, bool sum) {
+        Scorer scorer(self, sum);
+        std::vector<double> costs(tokens.size());
+        without_gil([&] {
+          for (size_t i = 0; i < costs.size(); ++i) costs[i] = scorer.advance(tokens(i));
+        });
+        return to_numpy(std::move(costs));
+      }, "tokens"_a, "sum_paths"_a)
+      .def("predict", [](const Grammar& self, Array<Label> prefix, uint32_t labels) {
+        Scorer scorer(self, true);
+        for (Label token : span(prefix)) scorer.advance(token);
+        return to_numpy(without_gil([&] { return scorer.predict(labels); }));
+      });
 
   // The arrays are borrowed, so they are kept alive and never converted to a temporary.
   nb::class_<Automaton, Grammar>(m, "Automaton")
@@ -81,16 +105,18 @@ void bind_automata(nb::module_& m) {
          "backoff"_a.noconvert(), "backoff_costs"_a.noconvert(), "finals"_a.noconvert(), "start"_a,
          "empty"_a, "failure"_a, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(),
          nb::keep_alive<1, 5>(), nb::keep_alive<1, 6>(), nb::keep_alive<1, 7>(), nb::keep_alive<1, 8>())
+      .def("match", [](const Automaton& self, int32_t state, Label label) {
+        const Automaton::Match match = self.match(state, label);
+        return nb::make_tuple(match.cost, match.target, match.reader);
+      })
       .def("follow", [](const Automaton& self, Array<int32_t> states, Array<Label> labels) {
         require(states.size() == labels.size(), "each state needs one label");
         std::vector<double> costs(states.size(), kInfinity);
         std::vector<int32_t> targets(states.size(), -1);
         without_gil([&] {
-          Moves moves;
-          for (size_t i = 0; i < costs.size(); ++i, moves.clear()) {
-            if (labels(i) == kEos) costs[i] = self.final_cost(self.checked(states(i)));
-            else self.step({self.checked(states(i)), 0}, labels(i), moves);
-            if (!moves.empty()) costs[i] = moves[0].cost, targets[i] = static_cast<int32_t>(moves[0].state);
+          for (size_t i = 0; i < costs.size(); ++i) {
+            const Automaton::Match match = self.match(states(i), labels(i));
+            costs[i] = match.cost, targets[i] = match.target;
           }
         });
         return nb::make_tuple(to_numpy(std::move(costs)), to_numpy(std::move(targets)));
@@ -181,7 +207,14 @@ void bind_search(nb::module_& m) {
 }  // namespace
 
 NB_MODULE(_wfstlm_kernel, m) {
-  nb::exception<Malformed>(m, "Malformed", PyExc_ValueError);
+  nb::register_exception_translator([](const std::exception_ptr& thrown, void*) {
+    try {
+      std::rethrow_exception(thrown);
+    } catch (const Malformed& error) {
+      const nb::object type = nb::module_::import_("wfstlm.errors").attr("Malformed");
+      PyErr_SetObject(type.ptr(), nb::str(error.what()).ptr());
+    }
+  });
   bind_text(m);
   bind_automata(m);
   bind_search(m);

@@ -5,33 +5,47 @@
 
 namespace wfstlm {
 
-// The cost that each token adds to its sentence: 0 for <s> and for an unknown word that has no arc,
-// and infinite from the first token that no path reads.
-inline std::vector<double> score(const Grammar& grammar, Span<Label> tokens, bool sum) {
-  std::vector<double> costs(tokens.size);
-  Paths paths(grammar, sum);
-  Moves moves, next, unclosed;
-  for (size_t i = 0; i < tokens.size; ++i) {
-    const Label token = tokens[i];
-    if (token == kBos) {
-      moves.assign(1, {grammar.start(), 0});
-      continue;
-    }
-    if (token == kUnknown) unclosed = moves;
-    paths.close(moves, token);
-    if (token == kEos) {
-      costs[i] = paths.final_cost(moves);
-      continue;
-    }
-    next.clear();
-    for (const Move& move : moves) grammar.step(move, token, next);
-    if (token == kUnknown && next.empty())
-      for (const Move& move : unclosed) next.push_back({grammar.restart(move.state), move.cost});
-    costs[i] = paths.total(next);
-    for (Move& move : next) move.cost -= costs[i];
-    moves.swap(next);
+// Follows all paths at once. Their costs are kept relative to that of the words so far.
+class Scorer {
+ public:
+  Scorer(const Grammar& grammar, bool sum) : grammar_(grammar), paths_(grammar, sum) {}
+
+  // The cost that a token adds to its sentence: 0 for <s> and for an unknown word that has no arc,
+  // and infinite from the first token that no path reads.
+  double advance(Label token) {
+    if (token == kBos) return moves_.assign(1, {grammar_.start(), 0}), 0;
+    if (token == kUnknown) unclosed_ = moves_;
+    paths_.close(moves_, token);
+    if (token == kEos) return paths_.final_cost(moves_);
+    step(token);
+    if (token == kUnknown && next_.empty())
+      for (const Move& move : unclosed_) next_.push_back({grammar_.restart(move.state), move.cost});
+    const double cost = paths_.total(next_);
+    for (Move& move : next_) move.cost -= cost;
+    moves_.swap(next_);
+    return cost;
   }
-  return costs;
-}
+
+  // The cost of each label coming next.
+  std::vector<double> predict(size_t labels) {
+    std::vector<double> costs(labels, kInfinity);
+    paths_.close(moves_);
+    for (size_t label = kEos; label < labels; ++label) {
+      step(static_cast<Label>(label));
+      costs[label] = label == kEos ? paths_.final_cost(moves_) : paths_.total(next_);
+    }
+    return costs;
+  }
+
+ private:
+  void step(Label word) {
+    next_.clear();
+    for (const Move& move : moves_) grammar_.step(move, word, next_);
+  }
+
+  const Grammar& grammar_;
+  Paths paths_;
+  Moves moves_, next_, unclosed_;
+};
 
 }  // namespace wfstlm

@@ -64,6 +64,23 @@ class Tokenizer {
     return out;
   }
 
+  std::string_view word(Label label) const {
+    return {words_.data() + starts_[label], starts_[label + 1] - starts_[label] - 1};
+  }
+
+  Label add(std::string_view text) {
+    const size_t slot = slot_of(text);
+    if (slots_[slot] >= 0) return slots_[slot];
+    slots_[slot] = size();
+    words_.append(text).push_back('\n');
+    starts_.push_back(words_.size());
+    if (2 * starts_.size() > slots_.size()) {
+      slots_.assign(2 * slots_.size(), -1);
+      for (Label label = 0; label < size(); ++label) slots_[slot_of(word(label))] = label;
+    }
+    return size() - 1;
+  }
+
  private:
   void split(std::string_view line, bool grow, std::vector<Label>& labels) {
     labels.clear();
@@ -80,28 +97,11 @@ class Tokenizer {
     }
   }
 
-  std::string_view word(Label label) const {
-    return {words_.data() + starts_[label], starts_[label + 1] - starts_[label] - 1};
-  }
-
   size_t slot_of(std::string_view text) const {
     const size_t mask = slots_.size() - 1;
     size_t slot = std::hash<std::string_view>{}(text) & mask;
     while (slots_[slot] >= 0 && word(slots_[slot]) != text) slot = (slot + 1) & mask;
     return slot;
-  }
-
-  Label add(std::string_view text) {
-    const size_t slot = slot_of(text);
-    if (slots_[slot] >= 0) return slots_[slot];
-    slots_[slot] = size();
-    words_.append(text).push_back('\n');
-    starts_.push_back(words_.size());
-    if (2 * starts_.size() > slots_.size()) {
-      slots_.assign(2 * slots_.size(), -1);
-      for (Label label = 0; label < size(); ++label) slots_[slot_of(word(label))] = label;
-    }
-    return size() - 1;
   }
 
   std::string words_;

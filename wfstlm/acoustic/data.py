@@ -8,7 +8,7 @@ from pathlib import Path
 from wfstlm.acoustic.audio import read_audio
 from wfstlm.acoustic.features import FrontEnd
 from wfstlm.arrays import Floats
-from wfstlm.errors import InputError, some
+from wfstlm.errors import InputError, naming, some
 from wfstlm.files import PathLike, read_lines
 
 
@@ -22,10 +22,8 @@ class Utterance:
     words: tuple[str, ...] = ()
 
     def features(self, front_end: FrontEnd) -> Floats:
-        try:
+        with naming(self.id):
             return front_end.features(read_audio(self.path, front_end.rate, self.start, self.end))
-        except InputError as error:
-            raise InputError(f"{self.id}: {error}") from None
 
 
 def gather(sources: Iterable[PathLike], encoding: str = "utf-8") -> list[Utterance]:

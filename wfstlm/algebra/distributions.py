@@ -86,7 +86,7 @@ def absolute_discounting(counts: pynini.Fst, order: int, *, classes: int = 1) ->
         raise InputError(f"classes must be 1, 2 or 3, not {classes}")
 
     def kept(weights: Floats) -> Floats:
-        return take_discount(weights, estimate_discounts(weights, classes, order))
+        return take_discount(weights, estimate_discounts(weights, classes))
 
     return Decomposition(map_weights(counts, kept), map_weights(counts, lambda c: c - kept(c)))
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wfstlm import _kernel
-from wfstlm.arrays import Floats, Ints, pair_keys, rows_of
+from wfstlm.arrays import Floats, Ints
 
 ARRAY_TYPES = {
     "offsets": np.int32,
@@ -57,12 +57,22 @@ class Automaton:
     @property
     def is_deterministic(self) -> bool:
         """Whether no sentence has two paths, so that their sum and their best are the same."""
-        keys = pair_keys(rows_of(self.offsets), self.labels)
-        return self.failure and bool(self.labels.all() and np.diff(keys).all())
+        return self.failure and self.has_distinct_labels
+
+    @property
+    def has_distinct_labels(self) -> bool:
+        """Apart from backing off, no arc is ε and no state has two for one word."""
+        repeats = np.flatnonzero(np.diff(self.labels) == 0) + 1
+        return bool(self.labels.all() and np.isin(repeats, self.offsets).all())
 
     @property
     def states(self) -> int:
         return len(self.finals)
+
+    @property
+    def ngrams(self) -> int:
+        """Word arcs and final weights."""
+        return len(self.labels) + int(np.count_nonzero(self.finals < np.inf))
 
     @property
     def arcs(self) -> int:

@@ -16,9 +16,10 @@ from wfstlm.arrays import Floats, cost_of
 from wfstlm.automaton.convert import from_fst, to_table
 from wfstlm.automaton.operations import chains, reachable
 from wfstlm.automaton.table import ArcTable
-from wfstlm.errors import InputError, notice
+from wfstlm.errors import InputError, naming, notice
 from wfstlm.files import PathLike, name_of, read_lines
 from wfstlm.text.corpus import amount
+from wfstlm.text.preparation import Preparation
 from wfstlm.text.vocabulary import EPSILON, RESERVED, Vocabulary
 
 Members = Iterable[str] | Mapping[str, float] | pynini.Fst
@@ -39,18 +40,22 @@ class Definition(NamedTuple):
         )
 
 
-def define(classes: Classes, encoding: str = "utf-8") -> dict[str, Definition]:
+def define(classes: Classes, encoding: str, prepare: Preparation) -> dict[str, Definition]:
     given = read_classes(classes, encoding) if isinstance(classes, str | os.PathLike) else classes
     if not given or not all(isinstance(name, str) and name for name in given):
         raise InputError("give at least one class, and a name for each")
     definitions = {}
     for name, members in given.items():
-        try:
-            definitions[name] = (
-                _of_acceptor(members) if isinstance(members, pynini.Fst) else _of_list(members)
-            )
-        except InputError as error:
-            raise InputError(f"class {name!r}: {error}") from None
+        with naming(f"class {name!r}"):
+            if not isinstance(members, pynini.Fst):
+                definitions[name] = _of_list(members, prepare)
+                continue
+            definitions[name] = _of_acceptor(members)
+            if (
+                prepare.characters
+                or prepare(words := definitions[name].vocabulary.listing) != words
+            ):
+                raise InputError("an acceptor's words must be spelt as the model prepares its text")
     return definitions
 
 
@@ -77,13 +82,13 @@ def read_classes(path: PathLike, encoding: str = "utf-8") -> dict[str, dict[str,
     return classes
 
 
-def _of_list(members: Iterable[str] | Mapping[str, float]) -> Definition:
+def _of_list(members: Iterable[str] | Mapping[str, float], prepare: Preparation) -> Definition:
     if isinstance(members, str):
         raise InputError("its members are one string; give a list of phrases")
     given = members if isinstance(members, Mapping) else dict.fromkeys(members, 1.0)
     if not all(0 <= weight < np.inf for weight in given.values()):
         raise InputError("a member's weight must be finite, and 0 or more")
-    phrases = {tuple(phrase.split()): weight for phrase, weight in given.items() if weight}
+    phrases = {tuple(prepare(phrase).split()): weight for phrase, weight in given.items() if weight}
     words = [word for phrase in phrases for word in phrase]
     vocabulary = Vocabulary.of(words)
     lengths, weights = (

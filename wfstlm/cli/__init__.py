@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from wfstlm.cli import building, experiments, models, speech
+from wfstlm.cli import building, experiments, models, operations, speech
 from wfstlm.errors import InputError, Notice, UsageError
 
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # What a shell reports for those signals.
@@ -32,7 +32,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in (building, models, speech, experiments):
+    for group in (building, models, operations, speech, experiments):
         group.add_commands(commands)
     return parser
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
+from wfstlm.files import check_output
 from wfstlm.search.settings import SearchSettings, read_settings
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
@@ -74,3 +75,17 @@ def search_options(args: argparse.Namespace) -> dict[str, Any]:
     return base | {
         name: value for name, value in vars(args).items() if name in base and value is not None
     }
+
+
+def numbers(text: str) -> list[float]:
+    """One number, or several with commas between."""
+    return [float(part) for part in text.split(",")]
+
+
+def check_model_output(
+    path: str, inputs: list[str], backoff: str | None = None, words: str | None = None
+) -> None:
+    from wfstlm.formats.saving import format_of
+
+    format_of(path, backoff, words)
+    check_output(path, [*inputs, words])

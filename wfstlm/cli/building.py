@@ -6,27 +6,38 @@ from pathlib import Path
 from typing import Any
 
 import wfstlm
-from wfstlm.cli.arguments import Commands, add_encoding, add_json, command
+from wfstlm.cli.arguments import (
+    Commands,
+    add_encoding,
+    add_json,
+    check_model_output,
+    command,
+    numbers,
+)
 from wfstlm.cli.output import print_json
 from wfstlm.errors import UsageError
 from wfstlm.files import check_output, write_lines
+from wfstlm.text.preparation import FORMS
 
 _MODEL_OPTIONS = (
     "method order smoothing beta discount as_published prune_count prune_probability prune_to "
-    "class_order mix_weight mix_dev"
+    "class_order mix_weight mix_dev vocabulary top open_vocabulary lowercase normalize characters"
 )
 _SHOWN_FORBIDDEN = 10_000
 
 
 def add_commands(commands: Commands) -> None:
     parser = command(commands, "build", build, "train.txt -o lm.wlm --method ktss --order 4")
-    parser.add_argument("-o", "--output", required=True, metavar="MODEL", help=".wlm or .fst")
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="MODEL", help=".wlm, .arpa, .arpa.gz or .fst"
+    )
     _add_model(parser)
     _add_training(parser)
 
     parser = command(commands, "count", count, "shard1.txt -o shard1.counts --order 3")
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="for build --counts")
     parser.add_argument("--order", type=int, default=3, metavar="N", help="(default: 3)")
+    _add_preparation(parser)
     _add_training(parser)
 
     parser = command(
@@ -63,10 +74,9 @@ def _add_model(parser: ArgumentParser) -> None:
     add(
         "--smoothing",
         metavar="NAME",
-        help="phi and algebraic: modified-kneser-ney (phi's default), kneser-ney, absolute, "
-        "witten-bell, witten-bell-backoff (algebraic's and ktss's default); phi: katz; ktss: none; "
-        ""
-        "vnsa: add-c (default), add-1, sub-1, linear, good-turing",
+        help="phi: modified-kneser-ney (default), kneser-ney, absolute, witten-bell, each also "
+        "with -backoff, and katz; algebraic: witten-bell-backoff (default) and the first four; "
+        "ktss: none; vnsa: add-c (default), add-1, sub-1, linear, good-turing",
     )
     add("--beta", type=_tunable, help="vnsa: the longer history's share, or auto (default: 1)")
     add("--discount", type=_tunable, help="vnsa, linear: the mass that is freed (default: auto)")
@@ -77,7 +87,27 @@ def _add_model(parser: ArgumentParser) -> None:
         help="algebraic: the paper's unnormalised model",
     )
 
+    add = parser.add_argument_group("vocabulary").add_argument
+    add("--vocabulary", metavar="FILE", help="the first word of each line; the others are <unk>")
+    add("--top", type=int, metavar="N", help="the N most frequent words; the others are <unk>")
+    add("--open-vocabulary", action="store_const", const=True, help="phi: give <unk> a probability")
+    add(
+        "--closed-vocabulary",
+        dest="open_vocabulary",
+        action="store_const",
+        const=False,
+        help="phi: give it none",
+    )
+    _add_preparation(parser)
+
     add = parser.add_argument_group("pruning").add_argument
+    add(
+        "--cutoffs",
+        nargs="+",
+        type=numbers,
+        metavar="N",
+        help="phi: drop n-grams seen at most N times, by order: 0 0 1",
+    )
     add("--prune-count", type=float, metavar="N", help="vnsa: drop histories seen at most N times")
     add(
         "--prune-probability", type=float, metavar="P", help="ktss: drop n-grams less likely than P"
@@ -95,6 +125,13 @@ def _add_model(parser: ArgumentParser) -> None:
     )
     add("--mix-weight", type=float, metavar="L", help="mix in a word model with this weight")
     add("--mix-dev", metavar="TEXT", help="mix one in with the weight that suits this text")
+
+
+def _add_preparation(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("text, kept in the model and applied when scoring").add_argument
+    add("--lowercase", action="store_const", const=True, help="lower-case it")
+    add("--normalize", type=str.upper, choices=FORMS, help="bring it into this Unicode form")
+    add("--characters", action="store_const", const=True, help="model characters, not words")
 
 
 def _add_classes(parser: Any) -> None:
@@ -150,6 +187,7 @@ def parse_variant(text: str) -> dict[str, Any]:
 def _model_options(args: Namespace) -> dict[str, Any]:
     options = {name: getattr(args, name) for name in _MODEL_OPTIONS.split()}
     options["classes"] = _classes(args)
+    options["cutoffs"] = args.cutoffs and [cutoff for given in args.cutoffs for cutoff in given]
     return {name: value for name, value in options.items() if value is not None}
 
 
@@ -176,16 +214,9 @@ def _training_options(args: Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in ("weighted", "counts", "symbols", "encoding")}
 
 
-def _check_model_output(path: str, inputs: list[str]) -> None:
-    from wfstlm.model import extension_of
-
-    extension_of(path)
-    check_output(path, inputs)
-
-
 def build(args: Namespace) -> None:
     """estimate a language model from text"""
-    _check_model_output(args.output, [args.mix_dev, *_class_files(args)])
+    check_model_output(args.output, [args.mix_dev, args.vocabulary, *_class_files(args)])
     wfstlm.build(map(Path, args.text), **_training_options(args), **_model_options(args)).save(
         args.output
     )
@@ -193,7 +224,10 @@ def build(args: Namespace) -> None:
 
 def count(args: Namespace) -> None:
     """write the n-gram counts of a shard of text or lattices"""
-    wfstlm.count(map(Path, args.text), args.output, order=args.order, **_training_options(args))
+    options = {
+        name: getattr(args, name) for name in ("order", "lowercase", "normalize", "characters")
+    }
+    wfstlm.count(map(Path, args.text), args.output, **options, **_training_options(args))
 
 
 def induce(args: Namespace) -> None:
@@ -206,7 +240,7 @@ def induce(args: Namespace) -> None:
 
 def replace(args: Namespace) -> None:
     """give a model's classes new members, with no retraining"""
-    _check_model_output(args.output, [args.model, *_class_files(args)])
+    check_model_output(args.output, [args.model, *_class_files(args)])
     if (classes := _classes(args)) is None:
         raise UsageError("give the new members with --classes or --class")
     wfstlm.load(args.model).with_classes(classes, encoding=args.encoding).save(args.output)
@@ -215,7 +249,7 @@ def replace(args: Namespace) -> None:
 def language(args: Namespace) -> None:
     """infer the k-TSS language of a sample: its sets I, F and T, and its acceptor"""
     if args.output:
-        _check_model_output(args.output, args.text)
+        check_model_output(args.output, args.text)
     found = wfstlm.infer_language(map(Path, args.text), order=args.order, encoding=args.encoding)
     if args.output:
         found.model.save(args.output)

@@ -5,9 +5,10 @@ from argparse import Namespace
 from dataclasses import asdict
 
 import wfstlm
-from wfstlm.cli.arguments import Commands, add_encoding, add_json, command
+from wfstlm.cli.arguments import Commands, add_encoding, add_json, check_model_output, command
 from wfstlm.cli.output import print_fields
-from wfstlm.files import check_output
+from wfstlm.errors import naming
+from wfstlm.files import check_output, read_blocks
 
 
 def add_commands(commands: Commands) -> None:
@@ -19,20 +20,41 @@ def add_commands(commands: Commands) -> None:
             "--viterbi", action="store_true", help="take the best path, not the sum"
         )
         add_encoding(parser)
+        if run is score:
+            parser.add_argument(
+                "--words",
+                action="store_true",
+                help="print `word log10 order` lines, and a blank one after each sentence",
+            )
     add_json(parser)
 
     parser = command(commands, "info", info, "lm.wlm --json")
     parser.add_argument("model", metavar="MODEL")
     add_json(parser)
 
-    parser = command(commands, "convert", convert, "lm.wlm lm.fst --backoff phi")
+    parser = command(
+        commands, "convert", convert, "lm.arpa.gz G.fst --backoff kaldi --words words.txt"
+    )
     parser.add_argument("input", metavar="IN")
-    parser.add_argument("output", metavar="OUT", help=".wlm or .fst")
+    parser.add_argument(
+        "output", metavar="OUT", help=".wlm, .arpa, .arpa.gz, .fst, or .txt for an FST as text"
+    )
     parser.add_argument(
         "--backoff",
-        choices=["phi", "epsilon"],
-        help="the label of back-off arcs (default: the model's own)",
+        choices=["phi", "epsilon", "exact", "kaldi", "opengrm"],
+        help="how an FST's back-off arcs are written (default: as the model reads them)",
     )
+    parser.add_argument(
+        "--words", metavar="FILE", help="kaldi: your words.txt (default: write one beside OUT)"
+    )
+    add = parser.add_argument_group("reading IN").add_argument
+    add("--read-backoff", choices=["phi", "epsilon"], help="how to read an FST's back-off arcs")
+    add(
+        "--symbols",
+        metavar="FILE",
+        help="an FST's words (default: its own, or words.txt beside it)",
+    )
+    add_encoding(parser)
 
     parser = command(commands, "draw", draw, "lm.wlm -o lm.svg --sentence 'la de la vida'")
     parser.add_argument("input", metavar="MODEL", help="a model, or any FST")
@@ -51,8 +73,18 @@ def add_commands(commands: Commands) -> None:
 
 def score(args: Namespace) -> None:
     """print the log10 probability of each line"""
-    scores = wfstlm.load(args.model).scores(args.text, viterbi=args.viterbi, encoding=args.encoding)
-    sys.stdout.writelines(f"{value:.6f}\n" for value in scores.tolist())
+    model = wfstlm.load(args.model)
+    if not args.words:
+        scores = model.scores(args.text, viterbi=args.viterbi, encoding=args.encoding)
+        sys.stdout.writelines(f"{value:.6f}\n" for value in scores.tolist())
+        return
+    for block in read_blocks(args.text, args.encoding):
+        for number, line in enumerate(block.text.split("\n")[:-1], block.first_line):
+            with naming(f"{block.source}:{number}"):
+                scored = model.word_scores(line, viterbi=args.viterbi)
+            for word, log10, order, oov in scored:
+                print(f"{word}\t{log10:.6f}\t{'OOV' if oov else order or '-'}")
+            print()
 
 
 def ppl(args: Namespace) -> None:
@@ -69,11 +101,11 @@ def info(args: Namespace) -> None:
 
 def convert(args: Namespace) -> None:
     """write a model in another format"""
-    from wfstlm.model import extension_of
-
-    extension_of(args.output, args.backoff)
-    check_output(args.output, [args.input])
-    wfstlm.load(args.input).save(args.output, backoff=args.backoff)
+    check_model_output(args.output, [args.input, args.symbols], args.backoff, args.words)
+    model = wfstlm.load(
+        args.input, backoff=args.read_backoff, symbols=args.symbols, encoding=args.encoding
+    )
+    model.save(args.output, backoff=args.backoff, words=args.words)
 
 
 def draw(args: Namespace) -> None:

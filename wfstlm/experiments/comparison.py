@@ -6,12 +6,11 @@ import logging
 import os
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wfstlm.building import Nesting, build_from, settings_for
 from wfstlm.errors import UsageError
 from wfstlm.experiments.report import write_html
 from wfstlm.experiments.tables import Row, comparison_sections
@@ -19,6 +18,7 @@ from wfstlm.experiments.word_errors import WordErrors
 from wfstlm.files import PathLike
 from wfstlm.model import Model, load
 from wfstlm.paradigms import PARADIGMS
+from wfstlm.plans import Plan
 from wfstlm.search.settings import SearchSettings
 from wfstlm.text.corpus import Text, read_corpus, rereadable
 
@@ -107,22 +107,24 @@ def _models(
     train: Text | None, plans: list[dict[str, Any]], lms: Sequence[Model | PathLike], encoding: str
 ) -> Iterator[tuple[Model, Row]]:
     """Builds one model at a time, once every plan has been checked."""
-    checked = []
-    for plan in plans:
-        label = plan.pop("label", None) or _label(plan)
-        nested = {f.name: plan.pop(f.name) for f in fields(Nesting) if f.name in plan}
-        method, nesting = plan.pop("method", "phi"), replace(Nesting(**nested), encoding=encoding)
-        checked.append((label, method, settings_for(method, **plan), nesting))
-        if method == "algebraic" or nesting.classes is not None:
-            import_module("wfstlm.algebra")  # Loading pynini is no part of a build's time.
-    if checked:
-        if train is None:
-            raise UsageError("give --train, or finished models with --lm")
-        corpus = read_corpus(train, encoding)
-    for label, method, settings, nesting in checked:
-        log.info("%s, order %d", label, settings.order)
+    checked = [
+        (plan.pop("label", None) or _label(plan), Plan.of(encoding=encoding, **plan))
+        for plan in plans
+    ]
+    if checked and train is None:
+        raise UsageError("give --train, or finished models with --lm")
+    corpora = {}
+    if preparations := {plan.prepare for _, plan in checked}:
+        train = rereadable(train or [], encoding) if len(preparations) > 1 else train
+        corpora = {each: read_corpus(train or [], encoding, prepare=each) for each in preparations}
+    for label, plan in checked:
+        log.info("%s, order %d", label, plan.settings.order)
+        if plan.method == "algebraic" or plan.nesting.classes is not None:
+            import_module(
+                "wfstlm.classes.models"
+            )  # Loading libraries is no part of a build's time.
         started = time.perf_counter()
-        model = build_from(corpus, method, settings, nesting)
+        model = plan.build(corpora[plan.prepare])
         seconds = time.perf_counter() - started
         yield model, {"label": label, **model.info(), "build_seconds": seconds}
     for lm in lms:

@@ -12,7 +12,7 @@ from wfstlm.acoustic.lexicon import LexiconLike
 from wfstlm.acoustic.model import AcousticModel
 from wfstlm.experiments.recognition import SpeechSet
 from wfstlm.files import PathLike
-from wfstlm.model import Model, load
+from wfstlm.model import Model, as_model
 from wfstlm.search.settings import SearchSettings
 
 LM_WEIGHTS = (5.0, 8.0, 11.0, 15.0, 20.0, 27.0)
@@ -40,7 +40,7 @@ def tune(
     most 1% of the results.
     """
     speech = SpeechSet(data, am, lexicon, encoding, skip_unknown)
-    models = [lm if isinstance(lm, Model) else load(lm) for lm in lms]
+    models = [as_model(lm) for lm in lms]
 
     def run(settings: SearchSettings) -> tuple[float, list[tuple[str, ...]]]:
         results = [speech.recognise(model, settings) for model in models]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wfstlm.errors import InputError
+from wfstlm.errors import InputError, Malformed
 from wfstlm.files import PathLike, writing
 
 MAGIC = b"\x89WFSTLM\n"
@@ -73,9 +73,9 @@ def read(stream: io.BufferedReader, name: str, kind: Kind) -> Iterator[Contents]
         yield Contents(
             header["fields"], {key: _array(body, **spec) for key, spec in header["arrays"].items()}
         )
-    except InputError:
-        raise
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, struct.error) as e:
+        if isinstance(e, InputError) and not isinstance(e, Malformed):
+            raise
         raise InputError(
             f"{name}: the {kind.name} is cut short or damaged ({e}); build or copy it again"
         ) from None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -54,6 +54,13 @@ class Counts:
             for same_order in zip(*(part.ngrams() for part in parts), strict=True)
         ]
         return cls.of(vocabulary, orders)
+
+    def over(self, vocabulary: Vocabulary, symbols: Iterable[str] | None = None) -> Counts:
+        """With another vocabulary's labels, for its own words or for these spellings of them."""
+        labels = vocabulary.known(self.vocabulary.symbols if symbols is None else symbols)
+        return Counts.of(
+            vocabulary, [Ngrams(labels[rows], values) for rows, values in self.ngrams()]
+        )
 
     def ngrams(self) -> Iterator[Ngrams]:
         """The n-grams that were seen, by order. <s> is among them, once for each sentence."""

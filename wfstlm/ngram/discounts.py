@@ -30,7 +30,7 @@ def take_discount(counts: Floats, discounts: Floats) -> Floats:
     return np.maximum(kept, 0)
 
 
-def estimate_discounts(counts: Floats, classes: int, order: int) -> Floats:
+def estimate_discounts(counts: Floats, classes: int) -> Floats:
     """D_j = j − (j + 1)·Y·n_{j+1}/n_j with Y = n1/(n1 + 2·n2) (Chen and Goodman 1998, Eq. 26).
 
     The first of them equals Y, Ney's single discount, so `classes` = 1 gives that.
@@ -44,7 +44,7 @@ def estimate_discounts(counts: Floats, classes: int, order: int) -> Floats:
             return discounts
     if len(counts):
         fixed = ", ".join(f"{d:g}" for d in FALLBACK[:classes])
-        notice(f"too few rare {order}-grams to estimate discounts from; using {fixed}")
+        notice(f"some orders have too few rare n-grams to estimate discounts from; using {fixed}")
     return np.array(FALLBACK[:classes])
 
 

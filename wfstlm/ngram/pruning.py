@@ -1,9 +1,11 @@
 """Removes n-grams from a failure back-off model, and normalises what is left."""
 
+from bisect import bisect_left
+
 import numpy as np
 
-from wfstlm.arrays import Bools, Floats
-from wfstlm.ngram.smoothing import Estimate, backoff_weights
+from wfstlm.arrays import Bools, Floats, ratio
+from wfstlm.ngram.smoothing import Estimate, reserved
 from wfstlm.ngram.trie import Level
 from wfstlm.text.vocabulary import BOS, EOS
 
@@ -17,28 +19,61 @@ def joint_probabilities(levels: list[Level], estimates: list[Estimate]) -> list[
     return joint
 
 
-def keep(
-    levels: list[Level], estimates: list[Estimate], wanted: list[Bools]
-) -> tuple[list[Level], list[Estimate]]:
-    """Keeps the wanted n-grams, their prefixes and suffixes, and all unigrams.
+def perplexity_increases(levels: list[Level], estimates: list[Estimate]) -> list[Floats]:
+    """For each n-gram, the relative rise in perplexity if it alone went (Stolcke 1998)."""
+    increases: list[Floats] = [np.full(len(levels[0].words), np.inf)]
+    joint = joint_probabilities(levels, estimates)
+    for n, level in enumerate(levels[1:], 1):
+        (p, weights), below = estimates[n], estimates[n - 1].probabilities[level.suffix]
+        unseen_below, old = reserved(level, below)[level.history], weights[level.history]
+        unseen = old * unseen_below
+        new = (unseen + p) / (unseen_below + below)
+        gain = p * np.log(new * below / p) + unseen * np.log(new / np.where(old > 0, old, 1))
+        increases.append(np.expm1(np.minimum(-joint[n - 1][level.history] * gain, 700)))
+    return increases
 
-    Their probabilities stay, and the mass of the others goes to the back-off arcs.
-    """
+
+def threshold_for_size(levels: list[Level], increases: list[Floats], size: int) -> float:
+    """The least threshold that leaves at most `size` n-grams above the unigrams."""
+
+    def fits(threshold: float) -> bool:
+        kept = closed(levels, [each >= threshold for each in increases])
+        return sum(int(mask.sum()) for mask in kept[1:]) <= size
+
+    candidates = np.append(np.sort(np.concatenate([np.empty(0), *increases[1:]])), np.inf)
+    return float(candidates[bisect_left(candidates, True, hi=len(candidates) - 1, key=fits)])
+
+
+def closed(levels: list[Level], wanted: list[Bools]) -> list[Bools]:
+    """The wanted n-grams, their prefixes and suffixes, and all unigrams."""
     kept = [np.ones_like(wanted[0]), *(mask.copy() for mask in wanted[1:])]
     for n in range(len(levels) - 1, 0, -1):
         kept[n - 1][levels[n].history[kept[n]]] = kept[n - 1][levels[n].suffix[kept[n]]] = True
+    return kept
 
+
+def keep(
+    levels: list[Level], estimates: list[Estimate], wanted: list[Bools]
+) -> tuple[list[Level], list[Estimate]]:
+    """Keeps what `closed` does, as probable as before. The rest's mass goes to backing off."""
+    kept = closed(levels, wanted)
     new_levels, new_estimates = levels[:1], estimates[:1]
-    vocabulary = np.count_nonzero(estimates[0].probabilities)
-    for level, estimate, below, own in zip(levels[1:], estimates[1:], kept, kept[1:], strict=False):
-        number = np.cumsum(below, dtype=np.int32) - 1
+    for n, level in enumerate(levels[1:], 1):
+        (p, weights), below = estimates[n], estimates[n - 1].probabilities[level.suffix]
+        # Adding to the old masses, rather than taking new ones from 1, survives a file's rounding.
+        unseen_below, freed = reserved(level, below), level.per_history(p * ~kept[n])
+        freed_below = level.per_history(below * ~kept[n])
+        new = ratio(weights * unseen_below + freed, unseen_below + freed_below)
+        weights = np.where(freed_below > 0, new, weights)
+        # Where nothing is left after a history, it has no state, and backs off with weight 1.
+        weights[(level.per_history(kept[n].astype(float)) == 0) & (level.per_history(p) > 0)] = 1
+
+        number, own = np.cumsum(kept[n - 1], dtype=np.int32) - 1, kept[n]
         history, suffix = number[level.history[own]], number[level.suffix[own]]
-        level = Level(
-            level.order, int(below.sum()), history, level.words[own], suffix, level.counts[own]
+        new_levels.append(
+            Level(
+                n + 1, int(kept[n - 1].sum()), history, level.words[own], suffix, level.counts[own]
+            )
         )
-        probabilities = estimate.probabilities[own]
-        has_unseen = level.per_history(np.sign(probabilities)) < vocabulary
-        weights = backoff_weights(level, probabilities, new_estimates[-1]) * has_unseen
-        new_levels.append(level)
-        new_estimates.append(Estimate(probabilities, weights))
+        new_estimates.append(Estimate(p[own], weights[kept[n - 1]]))
     return new_levels, new_estimates

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,17 +17,20 @@ from wfstlm.text.vocabulary import BOS, EOS
 class Topology(NamedTuple):
     """States are numbered by the length of their history, then in sorted order."""
 
-    is_state: list[Bools]  # For the empty n-gram and each order: whether a word ever follows.
+    is_state: list[Bools]  # For the empty n-gram and each order: whether it is a history.
     state_after: list[Ints]  # Likewise: the state of each n-gram's longest suffix that has one.
 
     @classmethod
-    def of(cls, levels: list[Level]) -> Topology:
+    def of(cls, levels: list[Level], estimates: Sequence[Estimate] = ()) -> Topology:
+        """An n-gram also needs a state if nothing follows it but backing off has a weight."""
         is_state, state_after = [np.ones(1, bool)], [np.zeros(1, np.int32)]
         states = 1
         for level, above in zip(levels, [*levels[1:], None], strict=True):
             followed = np.zeros(len(level.words), bool)
             if above is not None:
                 followed[above.history] = True
+            if level.order < len(estimates):
+                followed |= (estimates[level.order].backoff != 1) & (level.words != EOS)
             numbers = np.cumsum(followed, dtype=np.int32) + (states - 1)
             is_state.append(followed)
             state_after.append(np.where(followed, numbers, state_after[-1][level.suffix]))
@@ -36,7 +40,7 @@ class Topology(NamedTuple):
 
 def backoff_automaton(levels: list[Level], estimates: list[Estimate], failure: bool) -> Automaton:
     """OpenGrm's topology, which is also that of Torres and Varona's Appendix."""
-    is_state, state_after = Topology.of(levels)
+    is_state, state_after = Topology.of(levels, estimates)
     sources, labels, probabilities, targets = [], [], [], []
     backoff, weights = [np.full(1, -1, np.int32)], [estimates[0].backoff]
     for n, (level, estimate) in enumerate(zip(levels, estimates, strict=True)):

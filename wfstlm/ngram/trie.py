@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,9 @@ import numpy as np
 
 from wfstlm import _kernel
 from wfstlm.arrays import Floats, Ints, pair_keys
+from wfstlm.errors import UsageError
+
+MAX_ORDER = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,12 @@ class Level:
     def types(self) -> Floats:
         """How many distinct words followed each history."""
         return self.per_history(np.sign(self.counts))
+
+
+def checked_order(order: int) -> int:
+    if not 1 <= operator.index(order) <= MAX_ORDER:
+        raise UsageError(f"the order must be from 1 to {MAX_ORDER}, not {order}")
+    return int(order)
 
 
 def spelled(levels: Sequence[Level]) -> Iterator[Ints]:

@@ -9,7 +9,7 @@ from wfstlm.automaton.convert import from_table, to_table
 from wfstlm.automaton.operations import reachable
 from wfstlm.ngram.counts import Source, count
 from wfstlm.ngram.pruning import joint_probabilities, keep
-from wfstlm.ngram.smoothing import Estimate, back_off, relative_frequency, witten_bell
+from wfstlm.ngram.smoothing import SMOOTHINGS, Estimate, relative_frequency, smooth
 from wfstlm.ngram.topology import backoff_automaton
 from wfstlm.ngram.trie import Level
 from wfstlm.paradigms.paradigm import Paradigm, Settings, threshold_for
@@ -31,7 +31,7 @@ def smoothed(levels: list[Level], threshold: float = 0) -> Automaton:
 
     The nodes of the trie whose probability is under `threshold` go (Bordel et al., Section 6).
     """
-    estimates = back_off(levels, witten_bell)
+    estimates = smooth(levels, SMOOTHINGS["witten-bell-backoff"])
     if threshold:
         likely = [joint >= threshold for joint in joint_probabilities(levels, estimates)]
         levels, estimates = keep(levels, estimates, likely)

@@ -1,7 +1,7 @@
 """What a paradigm is asked to build, and what it must provide."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -22,6 +22,8 @@ class Settings:
     beta: Tunable | None = None
     discount: Tunable | None = None
     as_published: bool | None = None
+    open_vocabulary: bool | None = None
+    cutoffs: Sequence[float] | None = None
     prune_count: float | None = None
     prune_probability: float | None = None
     prune_to: float | None = None
@@ -35,6 +37,10 @@ class Settings:
             raise UsageError("--discount goes with --smoothing linear, and lies between 0 and 1")
         if self.prune_count is not None and not 0 <= self.prune_count < float("inf"):
             raise UsageError(f"prune-count must be 0 or more, not {self.prune_count}")
+        if self.cutoffs and not (
+            len(self.cutoffs) <= self.order and all(0 <= c < float("inf") for c in self.cutoffs)
+        ):
+            raise UsageError(f"give at most {self.order} cut-offs, each 0 or more")
         thresholds = (self.prune_count, self.prune_probability)
         if self.prune_to is not None and thresholds != (None, None):
             raise UsageError("--prune-to chooses the threshold itself, so give only one of them")

@@ -15,9 +15,9 @@ from wfstlm.acoustic.lexicon import Lexicon, LexiconLike, as_lexicon
 from wfstlm.acoustic.model import AcousticModel, as_acoustic_model
 from wfstlm.arrays import Floats
 from wfstlm.automaton.table import ArcTable
-from wfstlm.errors import InputError, UsageError, notice, some
+from wfstlm.errors import InputError, Malformed, UsageError, notice, some
 from wfstlm.files import PathLike
-from wfstlm.model import Model, load, stored_of
+from wfstlm.model import Model, as_model, stored_of
 from wfstlm.search.nbest import Path, best_paths
 from wfstlm.search.network import network_of
 from wfstlm.search.rescoring import Alternative
@@ -81,7 +81,7 @@ class Decoder:
         self._nbest = nbest
         self._settings = SearchSettings(beam, max_active, lm_weight, word_penalty)
         self._am, lexicon = as_acoustic_model(am), as_lexicon(lexicon)
-        self._lm = lm if isinstance(lm, Model) else load(lm)
+        self._lm = as_model(lm)
         self._vocabulary, self._grammar, _ = stored_of(self._lm)
         self._hmms = self._am.to_fst()
         phones = self._hmms.output_symbols()
@@ -132,9 +132,9 @@ class Decoder:
             for at in range(0, len(frames), _FRAMES_AT_ONCE):
                 search.advance(frames[at : at + _FRAMES_AT_ONCE])
             path = search.best()
-        except _kernel.Malformed as error:
-            self._per_thread.search = None
-            raise InputError(f"the language model cannot be used: {error}") from None
+        except Malformed:
+            self._per_thread.search = None  # It stopped half way through a state.
+            raise
         paths = []
         if self._nbest:
             paths = best_paths(search.links(), self._nbest) or [

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from wfstlm.errors import InputError
 from wfstlm.files import PathLike, read_lines
-from wfstlm.model import Model, load
+from wfstlm.model import Model, as_model
 from wfstlm.search.settings import SearchSettings
 
 _FORM = "an n-best line is 'utterance-id acoustic-cost lm-cost word ...', as decode --nbest prints"
@@ -37,7 +37,7 @@ def rescore(
     `nbest` is what `decode --nbest` printed, or each utterance's `Hypothesis.alternatives`.
     """
     SearchSettings(lm_weight=lm_weight, word_penalty=word_penalty)
-    model = lm if isinstance(lm, Model) else load(lm)
+    model = as_model(lm)
     lists = read_nbest(nbest) if isinstance(nbest, str | os.PathLike) else nbest
     # A model with no <unk> leaves unknown words out of its score, which must not favour them.
     is_closed = not model.info()["unk"]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, islice
@@ -24,6 +25,8 @@ Sentence = str | Sequence[str]
 Text = PathLike | Iterable[Sentence | os.PathLike[str]]
 
 _BLOCK_SENTENCES = 1 << 16
+_ARPA = re.compile(r"^\s*\\data\\\s+ngram\s+1\s*=\s*\d", re.MULTILINE)
+_ARPA_PREAMBLE = 10_000
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,12 @@ class Corpus:
     vocabulary: Vocabulary
     tokens: Ints
     weights: Floats | None = None  # How many times each sentence counts.
+
+    def over(self, vocabulary: Vocabulary) -> Corpus:
+        """With another vocabulary's labels. The words that it lacks become <unk>."""
+        return Corpus(
+            vocabulary, vocabulary.known(self.vocabulary.symbols)[self.tokens], self.weights
+        )
 
     def select(self, sentences: Bools) -> Corpus:
         weights = None if self.weights is None else self.weights[sentences]
@@ -52,7 +61,9 @@ class Corpus:
         return np.diff(self.starts, append=len(self.tokens)) - 2
 
 
-def read_corpus(text: Text, encoding: str = "utf-8", weighted: bool = False) -> Corpus:
+def read_corpus(
+    text: Text, encoding: str = "utf-8", weighted: bool = False, prepare: Callable[[str], str] = str
+) -> Corpus:
     """Reads training text, which defines the vocabulary. Blank lines are skipped."""
     tokenizer = _kernel.Tokenizer(Vocabulary.of([]).listing)
     sources: dict[str, None] = {}
@@ -60,9 +71,10 @@ def read_corpus(text: Text, encoding: str = "utf-8", weighted: bool = False) -> 
     weights: list[float] = []
     for block in blocks_of(text, encoding):
         sources[block.source] = None
-        parts.append(
-            encode(tokenizer, _take_weights(block, weights) if weighted else block, grow=True)
-        )
+        if block.first_line == 1 and _ARPA.search(block.text, 0, _ARPA_PREAMBLE):
+            notice(f"{block.source} looks like an ARPA model, not text; load or convert it instead")
+        block = _take_weights(block, weights) if weighted else block
+        parts.append(encode(tokenizer, block._replace(text=prepare(block.text)), grow=True))
     tokens = np.concatenate(parts)
     if not len(tokens):
         where = ", ".join(sources) or "the training text"

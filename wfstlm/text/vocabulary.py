@@ -48,6 +48,11 @@ class Vocabulary:
         """The label of each symbol, or -1."""
         return np.fromiter(map(self.tokenizer.find, symbols), np.int32)
 
+    def known(self, symbols: Iterable[str]) -> Ints:
+        """The label of each symbol, or that of <unk>."""
+        labels = self.labels(symbols)
+        return np.where(labels < 0, np.int32(UNKNOWN), labels)
+
     def symbol_table(self) -> pywrapfst.SymbolTable:
         return symbol_table(self.symbols, "words")
 

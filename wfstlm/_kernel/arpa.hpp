@@ -1,0 +1,113 @@
+// Reads and writes the entries of an ARPA file. Its headers, and all judgement, are left to Python.
+#pragma once
+
+#include <charconv>
+#include <cstdio>
+#include <cstdlib>
+
+#include "tokenizer.hpp"
+
+namespace wfstlm::arpa {
+
+inline bool parse_number(std::string_view text, double& value) {
+  if (text.size() > 1 && text[0] == '+') text.remove_prefix(1);
+#ifdef __cpp_lib_to_chars
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  const bool whole = error == std::errc{} && end == text.data() + text.size();
+#else
+  const std::string copy(text);
+  char* end;
+  value = std::strtod(copy.c_str(), &end);
+  const bool whole = end != copy.c_str() && !*end;
+#endif
+  return whole && value < kInfinity;  // Which also rules out NaN.
+}
+
+// In single precision, as other tools read it, with digits enough to give that float back.
+inline void append_number(std::string& out, double value) {
+  char digits[32];
+#ifdef __cpp_lib_to_chars
+  out.append(digits, std::to_chars(digits, digits + sizeof digits, static_cast<float>(value)).ptr);
+#else
+  out.append(digits, std::snprintf(digits, sizeof digits, "%.9g", static_cast<float>(value)));
+#endif
+}
+
+struct Entries {
+  std::vector<Label> labels;
+  std::vector<double> probabilities, backoffs;  // log10; a missing back-off is 0.
+  size_t lines = 0, characters = 0;             // How much was read.
+};
+
+class Reader {
+ public:
+  Reader(Tokenizer& words, size_t order) : words_(words), order_(order) {}
+
+  // Stops before the first line that is not an entry of this order.
+  Entries read(std::string_view text) {
+    Entries out;
+    for (size_t end; (end = text.find('\n')) != text.npos; text.remove_prefix(end + 1), ++out.lines) {
+      const std::string_view line = text.substr(0, end);
+      // Tools that split at ASCII spaces alone can leave another space inside a word.
+      split(line, true);
+      if (!fields_.empty() && !take(out, order_ == 1) && !(split(line, false), take(out, true))) break;
+      for (char c : line) out.characters += (c & 0xC0) != 0x80;
+      ++out.characters;
+    }
+    return out;
+  }
+
+ private:
+  void split(std::string_view line, bool ascii_only) {
+    fields_.clear();
+    size_t from = line.npos, to = 0;
+    for (size_t at = 0; at <= line.size();) {
+      const size_t space = at < line.size() ? space_length(line, at) : 1;
+      if (!space) from = std::min(from, at), to = at + 1;
+      if (space && from != line.npos && (space == 1 || !ascii_only)) {
+        fields_.push_back(line.substr(from, to - from));
+        from = line.npos;
+      }
+      at += std::max<size_t>(space, 1);
+    }
+  }
+
+  bool take(Entries& out, bool new_words) {
+    double probability, backoff = 0;
+    if (fields_.size() != order_ + 1 && fields_.size() != order_ + 2) return false;
+    if (!parse_number(fields_[0], probability)) return false;
+    if (fields_.size() == order_ + 2 && !parse_number(fields_.back(), backoff)) return false;
+    const size_t before = out.labels.size();
+    for (size_t i = 1; i <= order_; ++i) {
+      out.labels.push_back(new_words ? words_.add(fields_[i]) : words_.find(fields_[i]));
+      if (out.labels.back() < 0) return out.labels.resize(before), false;
+    }
+    out.probabilities.push_back(probability);
+    out.backoffs.push_back(backoff);
+    return true;
+  }
+
+  Tokenizer& words_;
+  size_t order_;
+  std::vector<std::string_view> fields_;
+};
+
+// A back-off of 0 is left out.
+inline std::string format(const Tokenizer& words, Span<Label> labels, Span<double> probabilities,
+                          Span<double> backoffs, size_t order) {
+  require(backoffs.size == probabilities.size && labels.size == order * probabilities.size, "its arrays differ in length");
+  std::string out;
+  for (size_t row = 0; row < probabilities.size; ++row) {
+    append_number(out, probabilities[row]);
+    for (size_t i = 0; i < order; ++i) {
+      const Label label = labels[row * order + i];
+      require(label >= 0 && label < words.size(), "a label has no word");
+      out.append(1, i ? ' ' : '\t').append(words.word(label));
+    }
+    if (backoffs[row] != 0) append_number(out.append(1, '\t'), backoffs[row]);
+    out.push_back('\n');
+  }
+  return out;
+}
+
+}  // namespace wfstlm::arpa

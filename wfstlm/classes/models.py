@@ -1,0 +1,75 @@
+"""M_sw, and its mixture with a word model, M_hsw (Justo and Torres, Eqs. 4 and 8)."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from wfstlm.arrays import Floats
+from wfstlm.automaton.automaton import Automaton
+from wfstlm.automaton.nested import Grammar, Mixture, relabelled
+from wfstlm.classes.definitions import Definition
+from wfstlm.classes.nesting import Nesting
+from wfstlm.classes.training import train_hierarchy
+from wfstlm.errors import InputError, UsageError
+from wfstlm.ngram.counts import Source
+from wfstlm.paradigms.paradigm import Paradigm, Settings
+from wfstlm.text.corpus import Corpus
+from wfstlm.text.vocabulary import Vocabulary
+
+
+def class_model(
+    source: Source,
+    paradigm: Paradigm,
+    settings: Settings,
+    definitions: Mapping[str, Definition],
+    nesting: Nesting,
+    dev: Corpus | None,
+) -> tuple[Vocabulary, Grammar, dict[str, Any]]:
+    """The vocabulary, the model, and the settings that were used."""
+    if not isinstance(source, Corpus) or settings.as_published:
+        raise UsageError(
+            "--classes tags sentences, so it takes no counts, lattices or --as-published"
+        )
+    members = [word for definition in definitions.values() for word in definition.vocabulary.words]
+    vocabulary = Vocabulary.of([*source.vocabulary.words, *members])
+    used: dict[str, Any] = {}
+
+    def model_labels(tagged: Corpus) -> Automaton:
+        settled = paradigm.settle(tagged, settings)
+        used.update(asdict(settled), class_order=nesting.class_order)
+        return paradigm.build(tagged, settled)
+
+    priors = {name: definition.over(vocabulary) for name, definition in definitions.items()}
+    smooth = settings.smoothing != "none"
+    hierarchy = train_hierarchy(
+        source.over(vocabulary), priors, model_labels, nesting.class_order, smooth
+    )
+    if nesting.mix_weight is None and dev is None:
+        return vocabulary, hierarchy, used
+
+    words = paradigm.build(source, paradigm.settle(source, settings))
+    words, weight = (
+        relabelled(words, vocabulary.labels(source.vocabulary.symbols)),
+        nesting.mix_weight or 0.0,
+    )
+    if dev is not None:
+        tokens = dev.over(vocabulary).tokens
+        costs = (part.kernel.score(tokens, sum_paths=True) for part in (words, hierarchy))
+        weight = best_weight(*(-np.add.reduceat(each, dev.starts) for each in costs))
+    return vocabulary, Mixture(words, hierarchy, weight), used | {"mix_weight": weight}
+
+
+def best_weight(first: Floats, second: Floats) -> float:
+    """The λ that maximises the likelihood, given each sentence's ln p under the two models."""
+    is_possible = np.maximum(first, second) > -np.inf
+    if not is_possible.any():
+        raise InputError("the development text has no sentence that the models accept")
+    first, second = first[is_possible], second[is_possible]
+
+    def cost(weight: float) -> float:
+        return -float(np.logaddexp(np.log(weight) + first, np.log1p(-weight) + second).sum())
+
+    return round(float(minimize_scalar(cost, bounds=(0.001, 0.999), method="bounded").x), 3)

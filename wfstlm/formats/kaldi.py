@@ -1,0 +1,62 @@
+"""Kaldi's G.fst: back-off arcs are #0:<eps>, and the words are in a file beside it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from wfstlm.automaton.operations import reachable
+from wfstlm.automaton.table import ArcTable
+from wfstlm.errors import InputError, notice, some
+from wfstlm.text.vocabulary import EPSILON, PHI, UNKNOWN, Vocabulary
+
+BACKOFF = "#0"
+WORDS = "words.txt"
+
+
+def new_words(vocabulary: Vocabulary, table: ArcTable) -> dict[str, int]:
+    words = sorted(vocabulary.words + ["<unk>"] * bool((table.ilabels == UNKNOWN).any()))
+    return {word: label for label, word in enumerate(["<eps>", *words, BACKOFF, "<s>", "</s>"])}
+
+
+def graph(vocabulary: Vocabulary, table: ArcTable, words: Mapping[str, int]) -> ArcTable:
+    """Relabels a table whose back-off arcs are PHI, and drops the words that `words` lacks."""
+    if vocabulary.tokenizer.find(BACKOFF) >= 0:
+        raise InputError(f"the word {BACKOFF!r} is Kaldi's back-off symbol; rename it")
+    if not words.get(BACKOFF):
+        raise InputError(f"the word list has no {BACKOFF}, which labels back-off arcs; add it")
+    labels = np.array([words.get(symbol) or -1 for symbol in vocabulary.symbols])
+    labels[[EPSILON, PHI, UNKNOWN]] = (
+        0,
+        words[BACKOFF],
+        words.get("<unk>") or words.get("<UNK>") or -1,
+    )
+    used = np.unique(table.ilabels[table.ilabels >= UNKNOWN])
+    dropped = [vocabulary.symbols[label] for label in used[labels[used] < 0]]
+    kept = reachable(table.select(labels[table.ilabels] >= 0))
+    if not (kept.ilabels > UNKNOWN).any() or not (kept.finals < np.inf).any():
+        only_case = {word.casefold() for word in dropped} & {word.casefold() for word in words}
+        cause = (
+            "they differ in case"
+            if only_case - {"<unk>"}
+            else "check that the list is for this model"
+        )
+        raise InputError(
+            f"no sentence of the model has only listed words, so G would be empty; {cause}"
+        )
+    if dropped:
+        lost = len(table.sources) - len(kept.sources)
+        notice(
+            f"{len(dropped)} of {len(used)} words are not in the word list, "
+            f"and went with {lost} arcs: {some(dropped)}"
+        )
+    return kept.with_labels(
+        labels[kept.ilabels], np.where(kept.ilabels == PHI, 0, labels[kept.ilabels])
+    )
+
+
+def as_acceptor(table: ArcTable, words: Mapping[str, int]) -> tuple[ArcTable, dict[str, int]]:
+    """The input side of a G, and its words with #0 renamed as our failure symbol."""
+    if not ((table.ilabels == table.olabels) | (table.ilabels == words.get(BACKOFF, -1))).all():
+        raise InputError("the FST is a transducer; keep one side with fst.project('output')")
+    renamed = {"<phi>" if word == BACKOFF else word: label for word, label in words.items()}
+    return table.with_labels(table.ilabels), renamed

@@ -1,0 +1,131 @@
+"""Writes a model in the format that its name asks for, and says what that would change."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, cast, get_args
+
+from wfstlm.automaton.automaton import Automaton
+from wfstlm.automaton.exact import exact_table
+from wfstlm.automaton.nested import automata, expanded
+from wfstlm.automaton.table import ArcTable, ArcType
+from wfstlm.errors import InputError, UsageError, notice
+from wfstlm.files import COMPRESSORS, PathLike, write_lines, writing, writing_text
+from wfstlm.formats import arpa, att, kaldi, openfst, wlm
+from wfstlm.ngram.recovery import NoNgrams, ngrams_of
+from wfstlm.ngram.smoothing import Estimate
+from wfstlm.ngram.trie import Level
+from wfstlm.text.preparation import Preparation
+from wfstlm.text.vocabulary import EPSILON, PHI
+
+if TYPE_CHECKING:
+    import pynini
+
+Backoff = Literal["phi", "epsilon", "exact", "opengrm"]
+
+
+def format_of(path: PathLike, backoff: str | None = None, symbols: PathLike | None = None) -> str:
+    """The extension that decides the format, once the options are known to suit it."""
+    name = Path(path)
+    is_compressed = name.suffix.lower() in COMPRESSORS
+    extension = (name.with_suffix("") if is_compressed else name).suffix.lower()
+    if extension not in (".arpa", ".txt") and (is_compressed or extension not in (".wlm", ".fst")):
+        raise UsageError(
+            f"{os.fspath(path)}: a model's name ends in .wlm, .fst, .arpa or .txt (a text FST); "
+            "the last two may add .gz, .bz2 or .xz"
+        )
+    if backoff not in (None, "kaldi", *get_args(Backoff)):
+        raise UsageError(f"backoff must be kaldi, {', '.join(get_args(Backoff))}, not {backoff!r}")
+    if backoff and extension not in ((".fst",) if backoff == "kaldi" else (".fst", ".txt")):
+        raise UsageError(f"--backoff {backoff} applies to .fst files")
+    if symbols is not None and backoff != "kaldi":
+        raise UsageError("a word list for the output goes with --backoff kaldi")
+    return extension
+
+
+def write_model(
+    path: PathLike, model: wlm.Stored, backoff: str | None, symbols: PathLike | None
+) -> None:
+    extension = format_of(path, backoff, symbols)
+    if extension == ".wlm":
+        return wlm.write(path, model)
+    if options := Preparation.of(model.description).fields():
+        notice(f"only .wlm files keep the option {', '.join(options)}; prepare the text to match")
+    if extension == ".arpa":
+        levels, estimates = ngrams_for("an ARPA file", model)
+        _warn_if_read_otherwise(model, failure=True)
+        with writing_text(path) as stream:
+            return arpa.write(
+                stream, model.vocabulary, levels, estimates, model.description.get("order", 1)
+            )
+    if backoff == "kaldi":
+        return _write_kaldi(Path(path), model, symbols)
+    if extension == ".fst":
+        return openfst.write(path, fst_of(model, cast(Backoff, backoff), "standard"))
+    table, names = _table(model, backoff), model.vocabulary.symbols
+    with _beside(Path(f"{path}.syms"), {name: label for label, name in enumerate(names)}):
+        return write_lines(path, att.lines(table, names))
+
+
+def fst_of(model: wlm.Stored, backoff: Backoff | None, arc_type: ArcType) -> pynini.Fst:
+    if backoff not in (None, *get_args(Backoff)):
+        raise UsageError(f"backoff must be one of {', '.join(get_args(Backoff))}, not {backoff!r}")
+    if arc_type not in get_args(ArcType):
+        raise UsageError(f"arc_type must be standard, log or log64, not {arc_type!r}")
+    if backoff == "exact" and arc_type != "standard":
+        raise UsageError("the exact FST is exact for the best path, so its arc type is standard")
+    return _table(model, backoff).to_fst(arc_type, model.vocabulary.symbol_table())
+
+
+def ngrams_for(purpose: str, model: wlm.Stored) -> tuple[list[Level], list[Estimate]]:
+    try:
+        return ngrams_of(model.grammar, len(model.vocabulary))
+    except NoNgrams as reason:
+        raise InputError(
+            f"{purpose} needs a back-off n-gram model, and this model {reason}; "
+            "it can be kept as .wlm or .fst without changing its scores"
+        ) from None
+
+
+def _table(model: wlm.Stored, backoff: str | None) -> ArcTable:
+    has_failure = any(a.failure and (a.backoff >= 0).any() for a in automata(model.grammar))
+    if backoff is None or (backoff == "exact" and not has_failure):
+        return expanded(model.grammar)
+    if backoff in ("exact", "opengrm"):
+        ngrams_for(f"--backoff {backoff}", model)
+    if backoff == "exact":
+        return exact_table(cast(Automaton, model.grammar))
+    _warn_if_read_otherwise(model, failure=backoff != "epsilon")
+    return expanded(model.grammar, PHI if backoff == "phi" else EPSILON)
+
+
+def _warn_if_read_otherwise(model: wlm.Stored, failure: bool) -> None:
+    if any(a.failure != failure and (a.backoff >= 0).any() for a in automata(model.grammar)):
+        reading, remedy = ("failure", "") if failure else ("ε", "; --backoff exact keeps them")
+        notice(f"with its back-off arcs read as {reading} arcs, the model's scores change{remedy}")
+
+
+def _write_kaldi(path: Path, model: wlm.Stored, symbols: PathLike | None) -> None:
+    table = expanded(model.grammar, PHI)
+    words = openfst.read_symbols(symbols) if symbols else kaldi.new_words(model.vocabulary, table)
+    fst, listing = kaldi.graph(model.vocabulary, table, words).to_fst(), path.parent / kaldi.WORDS
+    if symbols:
+        return openfst.write(path, fst)
+    # Other graphs in the folder depend on its word list.
+    if listing.exists() and openfst.read_symbols(listing) != words:
+        raise InputError(
+            f"{listing} lists other words; use it with --words, or write to another folder"
+        )
+    with _beside(listing, words):
+        return openfst.write(path, fst)
+
+
+@contextmanager
+def _beside(path: Path, symbols: dict[str, int]) -> Iterator[None]:
+    """Writes a symbol table, which appears only if the block succeeds too."""
+    with writing(path) as stream:
+        stream.writelines(f"{name} {label}\n".encode() for name, label in symbols.items())
+        yield

@@ -1,0 +1,155 @@
+"""KenLM's Python surface: replace `import kenlm` by `from wfstlm import kenlm`.
+
+It loads any plain n-gram model that `wfstlm.load` does, but not KenLM's own binaries. Unlike the
+rest of wfstlm it follows KenLM in giving an unknown word log10 −100 if the model has no <unk>.
+"""
+
+from __future__ import annotations
+
+import enum
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from wfstlm.automaton.automaton import Automaton
+from wfstlm.errors import InputError
+from wfstlm.model import stored_of
+from wfstlm.scoring import LOG10, Scorer, Walker
+from wfstlm.text.vocabulary import BOS, EOS, UNKNOWN
+
+__all__ = [
+    "ARPALoadComplain",
+    "Config",
+    "FullScoreReturn",
+    "LanguageModel",
+    "LoadMethod",
+    "Model",
+    "State",
+]
+
+_UNPREDICTED = {BOS: -99.0, UNKNOWN: -100.0}
+
+LoadMethod = enum.IntEnum(
+    "LoadMethod", "LAZY POPULATE_OR_LAZY POPULATE_OR_READ READ PARALLEL_READ", start=0
+)
+ARPALoadComplain = enum.IntEnum("ARPALoadComplain", "ALL EXPENSIVE NONE", start=0)
+
+
+@dataclass
+class Config:
+    """Accepted, and without effect."""
+
+    load_method: int = LoadMethod.POPULATE_OR_READ
+    show_progress: bool = True
+    arpa_complain: int = ARPALoadComplain.ALL
+
+
+class FullScoreReturn(NamedTuple):
+    log_prob: float
+    ngram_length: int
+    oov: bool
+
+
+@dataclass(order=True, unsafe_hash=True)
+class State:
+    """The words that the model can still use, so that equal states have equal futures."""
+
+    _history: tuple[int, ...] = ()
+
+
+class Model:
+    def __init__(self, path: str | bytes | os.PathLike[str], config: Config | None = None) -> None:
+        self.path = os.fsencode(os.path.abspath(path))  # noqa: PTH100
+        try:
+            stored = stored_of(os.fsdecode(path))
+        except InputError as error:
+            raise OSError(f"Cannot read model: {error}") from None
+        self._scorer, automaton = Scorer(stored), stored.grammar
+        if (
+            not isinstance(automaton, Automaton)
+            or not self._scorer.is_deterministic
+            or "order" not in stored.description
+        ):
+            raise OSError(f"{os.fsdecode(path)} is not a plain n-gram model; use wfstlm.load")
+        self.order: int = stored.description["order"]
+        self._walker = Walker(self.order, automaton)
+
+    def __repr__(self) -> str:
+        return f"<Model from {os.path.basename(self.path)!r}>"  # noqa: PTH119
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self.path,)
+
+    def __contains__(self, word: str | bytes) -> bool:
+        return self._label(word) != UNKNOWN
+
+    def score(self, sentence: str | bytes, bos: bool = True, eos: bool = True) -> float:
+        a = self._walker.automaton
+        state, total = a.start if bos else a.empty, 0.0
+        for label in self._labels(sentence, eos):
+            log10, state = self._follow(state, label)
+            total += log10
+        return total
+
+    def perplexity(self, sentence: str | bytes) -> float:
+        return math.pow(10, -self.score(sentence) / len(self._labels(sentence, eos=True)))
+
+    def full_scores(
+        self, sentence: str | bytes, bos: bool = True, eos: bool = True
+    ) -> Iterator[tuple[float, int, bool]]:
+        state = State((BOS,) if bos else ())
+        for label in self._labels(sentence, eos):
+            yield (*self._advance(state, label, state),)
+
+    def BeginSentenceWrite(self, state: State) -> None:
+        state._history = self._shortest((BOS,))
+
+    def NullContextWrite(self, state: State) -> None:
+        state._history = ()
+
+    def BaseScore(self, in_state: State, word: str | bytes, out_state: State) -> float:
+        return self._advance(in_state, self._label(word), out_state).log_prob
+
+    def BaseFullScore(
+        self, in_state: State, word: str | bytes, out_state: State
+    ) -> FullScoreReturn:
+        return self._advance(in_state, self._label(word), out_state)
+
+    def _advance(self, before: State, label: int, after: State) -> FullScoreReturn:
+        history = before._history
+        log10 = self._follow(self._walker.state(history), label)[0]
+        length = max(self._walker.step(history, label)[1], 1)
+        after._history = self._shortest((*history, label))
+        return FullScoreReturn(log10, length, label == UNKNOWN)
+
+    def _shortest(self, history: tuple[int, ...]) -> tuple[int, ...]:
+        state = self._walker.state(history)
+        while history and self._walker.state(history[1:]) == state:
+            history = history[1:]
+        return history
+
+    def _follow(self, state: int, label: int) -> tuple[float, int]:
+        a = self._walker.automaton
+        cost, target, reader = a.kernel.match(state, label)
+        if reader >= 0 or label not in _UNPREDICTED:
+            return cost * LOG10, target if target >= 0 else a.empty
+        # KenLM has a unigram for these, which it reaches by backing off all the way.
+        cost = 0.0
+        while a.backoff[state] >= 0:
+            cost, state = cost + float(a.backoff_costs[state]), int(a.backoff[state])
+        return cost * LOG10 + _UNPREDICTED[label], a.start if label == BOS else a.empty
+
+    def _label(self, word: str | bytes) -> int:
+        text = word.decode(errors="replace") if isinstance(word, bytes) else word
+        label = self._scorer.vocabulary.tokenizer.find(self._scorer.prepare.spelling(text))
+        return label if label >= BOS else UNKNOWN
+
+    def _labels(self, sentence: str | bytes, eos: bool) -> list[int]:
+        text = sentence.decode(errors="replace") if isinstance(sentence, bytes) else sentence
+        # KenLM splits at ASCII spaces only, as bytes do.
+        return [*map(self._label, self._scorer.prepare(text).encode().split()), *[EOS] * eos]
+
+
+LanguageModel = Model

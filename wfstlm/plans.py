@@ -1,0 +1,89 @@
+"""All the options of a build, checked before any text is read."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from wfstlm.classes.nesting import Nesting
+from wfstlm.errors import UsageError
+from wfstlm.formats.wlm import Stored
+from wfstlm.model import Model
+from wfstlm.ngram.counts import Source
+from wfstlm.ngram.trie import checked_order
+from wfstlm.paradigms import PARADIGMS
+from wfstlm.paradigms.paradigm import Settings
+from wfstlm.text.corpus import read_corpus
+from wfstlm.text.preparation import Preparation
+from wfstlm.vocabularies import Limit
+
+
+@dataclass(frozen=True)
+class Plan:
+    method: str
+    settings: Settings
+    nesting: Nesting
+    limit: Limit
+    prepare: Preparation
+    encoding: str
+
+    @classmethod
+    def of(cls, method: str = "phi", encoding: str = "utf-8", **options: Any) -> Plan:
+        """Takes `wfstlm.build`'s arguments, but for those about its input."""
+        if method not in PARADIGMS:
+            raise UsageError(f"there is no method {method!r}; choose from {', '.join(PARADIGMS)}")
+        given = {name: value for name, value in options.items() if value is not None}
+        if not given.get("as_published"):
+            given.pop("as_published", None)
+
+        def take(kind: Any) -> Any:
+            return kind(**{f.name: given.pop(f.name) for f in fields(kind) if f.name in given})
+
+        if "cutoffs" in given:
+            given["cutoffs"] = [float(cutoff) for cutoff in given["cutoffs"]]
+        cutoff = (given.get("cutoffs") or [0])[0]
+        limit = Limit(given.pop("vocabulary", None), given.pop("top", None), cutoff)
+        if limit and "open_vocabulary" in PARADIGMS[method].options:
+            given.setdefault("open_vocabulary", True)
+        nesting, prepare = take(Nesting), take(Preparation)
+        return cls(method, _settings(method, **given), nesting, limit, prepare, encoding)
+
+    def build(self, source: Source) -> Model:
+        paradigm, classes = PARADIGMS[self.method], self.nesting.classes
+        if self.limit:
+            keep_unseen = "open_vocabulary" in paradigm.options and classes is None
+            source = self.limit.applied(source, self.prepare, self.encoding, keep_unseen)
+        if classes is None:
+            settings = paradigm.settle(source, self.settings)
+            model = Stored(source.vocabulary, paradigm.build(source, settings), asdict(settings))
+        else:
+            from wfstlm.classes.definitions import define
+            from wfstlm.classes.models import class_model
+
+            definitions, dev = define(classes, self.encoding, self.prepare), None
+            if self.nesting.mix_dev is not None:
+                dev = read_corpus(self.nesting.mix_dev, self.encoding, prepare=self.prepare)
+            model = Stored(
+                *class_model(source, paradigm, self.settings, definitions, self.nesting, dev)
+            )
+        described = {"method": self.method, **model.description, **self.prepare.fields()}
+        return Model(
+            model._replace(description={k: v for k, v in described.items() if v is not None})
+        )
+
+
+def _settings(
+    method: str, order: int = 3, smoothing: str | None = None, **options: Any
+) -> Settings:
+    paradigm = PARADIGMS[method]
+    smoothing = smoothing or next(iter(paradigm.smoothings))
+    if smoothing not in paradigm.smoothings:
+        choices = ", ".join(paradigm.smoothings)
+        raise UsageError(f"{method} has no smoothing {smoothing!r}; choose from {choices}")
+    for name in options.keys() - paradigm.options:
+        owners = " or ".join(m for m, p in PARADIGMS.items() if name in p.options)
+        problem = (
+            f"goes with --method {owners}, not {method}" if owners else "is no option of a model"
+        )
+        raise UsageError(f"--{name.replace('_', '-')} {problem}")
+    return Settings(checked_order(order), smoothing, **options)

@@ -1,0 +1,60 @@
+"""What is done to text before it is split into words, in training and in scoring alike."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from wfstlm.errors import UsageError
+
+Form = Literal["NFC", "NFKC", "NFD", "NFKD"]
+FORMS: tuple[Form, ...] = ("NFC", "NFKC", "NFD", "NFKD")
+SPACE = "<space>"  # Between the words of a character model.
+
+_DELIMITERS = re.compile(r"^\s*(<s>\s+)*|(\s+</s>)*\s*$")
+_CHARACTER = re.compile(r"(?<!\S)(?:<unk>|</?s>)(?!\S)|\S|(\s+)")
+
+
+@dataclass(frozen=True)
+class Preparation:
+    lowercase: bool = False
+    normalize: Form | None = None
+    characters: bool = False
+
+    def __post_init__(self) -> None:
+        if self.normalize not in (None, *FORMS):
+            raise UsageError(f"normalize must be one of {', '.join(FORMS)}, not {self.normalize!r}")
+
+    @classmethod
+    def of(cls, description: Mapping[str, Any]) -> Preparation:
+        return cls(**{name: description[name] for name in asdict(cls()) if name in description})
+
+    def fields(self) -> dict[str, Any]:
+        """Those that do something, for a model's description."""
+        return {name: value for name, value in asdict(self).items() if value}
+
+    def spelling(self, text: str) -> str:
+        if self.normalize:
+            text = unicodedata.normalize(self.normalize, text)
+        return text.lower() if self.lowercase else text
+
+    def __call__(self, text: str) -> str:
+        """Keeps the lines as they are numbered."""
+        text = self.spelling(text)
+        return "\n".join(map(_characters, text.split("\n"))) if self.characters else text
+
+
+def _characters(line: str) -> str:
+    units = _CHARACTER.finditer(_DELIMITERS.sub("", line))
+    return " ".join(SPACE if unit[1] else unit[0] for unit in units)
+
+
+def respellings(word: str) -> dict[str, list[str]]:
+    """Other ways to write a word, under the option that would make them one."""
+    return {
+        "--lowercase": [word.lower(), word.upper(), word.capitalize()],
+        "--normalize NFKC": [unicodedata.normalize(form, word) for form in FORMS],
+    }
