@@ -36,7 +36,12 @@ def publish(html: str, title: str, sections: Sequence[Section]) -> None:
     """Writes the page, and prints its tables."""
     write_html(html, title, sections)
     for section in sections:
-        print(f"== {section.title}", textwrap.fill(section.note, 100), sep="\n", end="\n\n")
+        print(
+            f"== {section.title}",
+            *(textwrap.fill(p, 100) for p in section.note.splitlines()),
+            sep="\n",
+            end="\n\n",
+        )
         for part in section.parts:
             if isinstance(part, Table):
                 print(part.text(), end="\n\n")

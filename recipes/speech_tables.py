@@ -105,7 +105,7 @@ class Experiment:
             ),
         ]
         sections = [
-            Section("By order and beam (Torres, Tables III and IV)", " ".join(notes), parts),
+            Section("By order and beam (Torres, Tables III and IV)", "\n".join(notes), parts),
             speech_section(rows),
         ]
         if paper == "MLA":
@@ -160,7 +160,7 @@ class Experiment:
         curves = {name: list(map(Point, LINEAR_DISCOUNTS, lines[name])) for name in list(lines)[:2]}
         return Section(
             "Against the discount (Riccardi, Figure 7)",
-            " ".join(notes),
+            "\n".join(notes),
             [
                 beside("α", LINEAR_DISCOUNTS, lines),
                 Plot("α", "perplexity", curves),
@@ -232,7 +232,7 @@ class Experiment:
         }
         return Section(
             "Hierarchical models (Justo and Torres, Table 1)",
-            " ".join(notes),
+            "\n".join(notes),
             [table(rows, columns)],
         )
 

@@ -98,7 +98,7 @@ class Atis:
         return [
             Section(
                 "Perplexity by discount and order (Riccardi, Tables 1 to 5)",
-                " ".join(notes),
+                "\n".join(notes),
                 [beside("order", range(2, 6), ours, papers)],
             ),
             Section(
@@ -141,7 +141,7 @@ class Atis:
             )
         return Section(
             "Pruning the VNSA (Riccardi, Tables 6 to 9)",
-            " ".join(notes),
+            "\n".join(notes),
             [*parts, Plot("states and arcs", "perplexity", curves)],
         )
 

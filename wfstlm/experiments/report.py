@@ -18,8 +18,8 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1d2329; background: white;
        max-width: 76rem; margin: 2rem auto; padding: 0 1rem }
 h2 { margin: 2.2rem 0 .3rem; font-size: 1.15rem }
 p { max-width: 48rem; margin: .3rem 0 .8rem }
-div { overflow-x: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap }
+div { overflow-x: auto; margin-bottom: 1rem }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: pre }
 th, td { padding: .15rem .6rem; text-align: right; border-bottom: 1px solid #dfe3e8 }
 th { border-bottom: 2px solid #8a939e }
 th:first-child, td:first-child { text-align: left }
@@ -124,7 +124,7 @@ class Plot:
 @dataclass(frozen=True)
 class Section:
     title: str
-    note: str = ""
+    note: str = ""  # A paragraph on each line.
     parts: Sequence[Table | Plot] = field(default_factory=list)
 
 
@@ -137,7 +137,10 @@ def write_html(path: PathLike, title: str, sections: Sequence[Section]) -> None:
         f"<h1>{escape(title)}</h1>",
     ]
     for section in sections:
-        page += [f"<h2>{escape(section.title)}</h2>", f"<p>{escape(section.note)}</p>"]
+        page += [
+            f"<h2>{escape(section.title)}</h2>",
+            *(f"<p>{escape(p)}</p>" for p in section.note.splitlines()),
+        ]
         page += [part.html() for part in section.parts]
     with writing(path) as stream:
         stream.write("\n".join([*page, "</html>\n"]).encode(errors="replace"))
