@@ -15,7 +15,7 @@ from wfstlm.experiments.recognition import SpeechSet
 from wfstlm.experiments.report import Plot, Point, Section
 from wfstlm.experiments.tables import INTERVAL_NOTE, INTERVALS, SPEECH, Row, speech_section, table
 from wfstlm.experiments.word_errors import WordErrors
-from wfstlm.search.settings import read_settings
+from wfstlm.search.settings import SearchSettings, read_settings
 
 ORDERS = range(2, 7)
 BEAM_SHARES = (0.5, 0.7, 1.0)  # Of the tuned beam.
@@ -51,7 +51,7 @@ ABOUT = {
 
 class Experiment:
     def __init__(self, text: str, speech: str, am: str, lexicon: str, settings: str) -> None:
-        self.text, self.settings = text, read_settings(settings)
+        self.text, self.settings = text, read_settings(settings, SearchSettings())
         self.speech = SpeechSet(speech, am, lexicon, "utf-8", skip_unknown=False)
 
     def perplexity(self, model: wfstlm.Model, viterbi: bool = False) -> float:

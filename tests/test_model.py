@@ -122,3 +122,11 @@ def test_an_acceptor_with_no_meaning_is_refused(arcs, message):
 def test_an_fst_that_is_no_grammar_is_refused(fst, message):
     with pytest.raises(wfstlm.InputError, match=message):
         wfstlm.load(fst)
+
+
+@pytest.mark.parametrize("branches", [("a", "b </s>"), ("<s> a </s>", "b </s>"), ("<s> a", "b")])
+def test_delimiters_on_some_branches_only(branches):
+    table = symbols("<s>", "</s>", "a", "b")
+    fst = pynini.union(*(pynini.accep(branch, token_type=table) for branch in branches)).optimize()
+    fst.set_input_symbols(table).set_output_symbols(table)
+    assert wfstlm.load(fst).scores(["a", "b"]).tolist() == [0, 0]

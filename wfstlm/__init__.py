@@ -12,30 +12,41 @@ if TYPE_CHECKING:
     from wfstlm.classes.induction import induce_classes
     from wfstlm.drawing import draw
     from wfstlm.experiments.comparison import compare
+    from wfstlm.experiments.transcripts import wer
     from wfstlm.experiments.tuning import tune
     from wfstlm.formats.dot import Drawing
     from wfstlm.language import Language, infer_language
     from wfstlm.mixing import mix
     from wfstlm.model import Check, Model, load
     from wfstlm.scoring import Perplexity, WordScore
+    from wfstlm.search.alignment import align, align_emissions
+    from wfstlm.search.archives import load_lattices, save_lattices
     from wfstlm.search.batch import decode
-    from wfstlm.search.decoder import Decoder, Hypothesis
-    from wfstlm.search.rescoring import Alternative, rescore
-    from wfstlm.training.monophones import train_am
+    from wfstlm.search.ctc import CtcDecoder
+    from wfstlm.search.decoder import Decoder
+    from wfstlm.search.lattice import Alternative, Lattice, TimedWord
+    from wfstlm.search.rescoring import rescore
+    from wfstlm.search.stream import Hypothesis
+    from wfstlm.training.stages import train_am
 
 # Imported on first use, so that a command loads only the libraries that it needs.
 _HOMES = {
     "AcousticModel": "acoustic.model",
-    "Alternative": "search.rescoring",
+    "Alternative": "search.lattice",
     "Check": "model",
+    "CtcDecoder": "search.ctc",
     "Decoder": "search.decoder",
     "Drawing": "formats.dot",
-    "Hypothesis": "search.decoder",
+    "Hypothesis": "search.stream",
     "Language": "language",
+    "Lattice": "search.lattice",
     "Lexicon": "acoustic.lexicon",
     "Model": "model",
     "Perplexity": "scoring",
+    "TimedWord": "search.lattice",
     "WordScore": "scoring",
+    "align": "search.alignment",
+    "align_emissions": "search.alignment",
     "build": "building",
     "compare": "experiments.comparison",
     "count": "building",
@@ -45,26 +56,34 @@ _HOMES = {
     "infer_language": "language",
     "load": "model",
     "load_am": "acoustic.model",
+    "load_lattices": "search.archives",
     "mix": "mixing",
     "rescore": "search.rescoring",
-    "train_am": "training.monophones",
+    "save_lattices": "search.archives",
+    "train_am": "training.stages",
     "tune": "experiments.tuning",
+    "wer": "experiments.transcripts",
 }
 
 __all__ = [
     "AcousticModel",
     "Alternative",
     "Check",
+    "CtcDecoder",
     "Decoder",
     "Drawing",
     "Hypothesis",
     "InputError",
     "Language",
+    "Lattice",
     "Lexicon",
     "Model",
     "Notice",
     "Perplexity",
+    "TimedWord",
     "WordScore",
+    "align",
+    "align_emissions",
     "build",
     "compare",
     "count",
@@ -74,10 +93,13 @@ __all__ = [
     "infer_language",
     "load",
     "load_am",
+    "load_lattices",
     "mix",
     "rescore",
+    "save_lattices",
     "train_am",
     "tune",
+    "wer",
 ]
 
 

@@ -5,8 +5,7 @@ import pytest
 from hmmlearn.hmm import GMMHMM, GaussianHMM
 
 import wfstlm
-from wfstlm.search.alignment import Aligner
-from wfstlm.text.vocabulary import Vocabulary
+from wfstlm.search.stream import Stream, states_of
 
 KINDS = [
     (cls, kind) for cls in (GaussianHMM, GMMHMM) for kind in ("diag", "full", "tied", "spherical")
@@ -41,12 +40,12 @@ def test_viterbi_equals_hmmlearns(cls):
     am, lexicon = wfstlm.AcousticModel.from_hmmlearn({"p": model}), wfstlm.Lexicon({"w": ["p"]})
     score, states = model.decode(frames)
     emissions = am.log_likelihoods(frames)
-    assert (
-        Aligner(am, lexicon, Vocabulary.of(["w"])).align(emissions, ["w"]).tolist()
-        == states.tolist()
-    )
     once = wfstlm.build(["w"], method="ktss", order=2, smoothing="none")
-    result = wfstlm.Decoder(am, lexicon, once, beam=math.inf).decode_emissions(emissions)
+    decoder = wfstlm.Decoder(am, lexicon, once, beam=math.inf)
+    stream = Stream(decoder._first_pass, decoder._reader)
+    stream.feed(emissions)
+    result = stream.finish()
+    assert states_of(stream).tolist() == states.tolist()
     assert -result.cost == pytest.approx(score + 39 * math.log(0.75) + math.log(0.25), abs=1e-2)
 
 

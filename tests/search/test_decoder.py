@@ -149,7 +149,7 @@ def test_too_few_frames_give_a_partial_path(problem):
 def test_bad_emissions_are_named(problem):
     am, model, emissions = problem
     decoder = wfstlm.Decoder(am, LEXICON, model)
-    with pytest.raises(wfstlm.InputError, match="a column for each"):
+    with pytest.raises(wfstlm.InputError, match=r"columns where .* are expected"):
         decoder.decode_emissions(emissions[:, 1:])
     with pytest.raises(wfstlm.InputError, match="NaN"):
         decoder.decode_emissions(emissions * np.nan)

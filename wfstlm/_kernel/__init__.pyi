@@ -1,3 +1,5 @@
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -60,19 +62,23 @@ class Network:
         self,
         offsets: Ints,
         inputs: Ints,
-        words: Ints,
+        outputs: Ints,
+        parts: NDArray[np.uint8],
         costs: Floats,
         targets: Ints,
         finals: Floats,
         start: int,
+        words: int,
+        spelled: bool,
         /,
     ) -> None: ...
 
+# Sources, targets, words, starts, previous ends, costs and LM costs.
+_Links: TypeAlias = tuple[Ints, Ints, Ints, Ints, Ints, Floats, Floats]
+
 class BestPath:
-    words: list[int]
+    links: _Links
     inputs: list[int]
-    cost: float
-    lm_cost: float
     complete: bool
     active: int
 
@@ -85,10 +91,15 @@ class Search:
         max_active: int,
         lm_weight: float,
         word_penalty: float,
+        lattice_beam: float = 0,
+        peaky: bool = False,
         align: bool = False,
-        word_graph: bool = False,
     ) -> None: ...
     def begin(self) -> None: ...
     def advance(self, frames: Costs, /) -> None: ...
-    def best(self) -> BestPath: ...
-    def links(self) -> tuple[Ints, Ints, Ints, Floats, Floats]: ...
+    def best(self, to_end: bool) -> BestPath: ...
+    def lattice(self) -> _Links: ...
+
+def rescore(
+    grammar: Grammar, offsets: Ints, words: Ints, targets: Ints, max_links: int, /
+) -> tuple[Ints, Ints, Ints, Floats]: ...

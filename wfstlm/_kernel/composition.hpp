@@ -12,8 +12,9 @@ class Composition {
   struct Arc {
     Label input, word;
     int32_t target;
+    Part part;
     float lm_cost;
-    double cost;
+    float cost;  // Without the look-ahead, which a float would round.
   };
 
   struct Node {
@@ -23,9 +24,10 @@ class Composition {
     uint32_t token = 0;                       // For the search's use.
   };
 
-  Composition(const Network& network, const Grammar& grammar, double lm_weight, double word_penalty)
+  // With `peaky` emissions few arcs are ever taken, so only ε arcs are composed in advance.
+  Composition(const Network& network, const Grammar& grammar, double lm_weight, double word_penalty, bool peaky)
       : network_(network), grammar_(grammar), contexts_(network, grammar), lm_weight_(lm_weight),
-        word_penalty_(word_penalty) {}
+        word_penalty_(word_penalty), peaky_(peaky) {}
 
   size_t size() const { return nodes_.size(); }
   Node& operator[](int32_t node) { return nodes_[node]; }
@@ -35,11 +37,7 @@ class Composition {
     return {nodes_[node].left, contexts_[nodes_[node].context].state};
   }
 
-  int32_t node_of(std::pair<int32_t, State> pair) {
-    const int32_t context = contexts_.number(pair.second);
-    return add(pair.first, context, lookahead(pair.first, context));
-  }
-
+  int32_t node_of(std::pair<int32_t, State> pair) { return add(pair.first, contexts_.number(pair.second), nullptr); }
   int32_t start() { return node_of({network_.start, grammar_.start()}); }
 
   double final_lm_cost(int32_t node) const { return contexts_[nodes_[node].context].final_cost; }
@@ -54,6 +52,28 @@ class Composition {
     return nodes_[node];
   }
 
+  // The arcs of a node that have not been composed in advance. They all read a frame.
+  Span<Network::Arc> deferred(const Node& node) const {
+    if (!peaky_) return {};
+    const Span<Network::Arc> arcs = network_.arcs_of(node.left);
+    return arcs.slice(std::find_if(arcs.begin(), arcs.end(), [](auto& a) { return a.input; }) - arcs.begin(), arcs.size);
+  }
+
+  // Calls `take` with each arc that an arc of the network becomes at a node.
+  template <class Take>
+  void compose(const Node& node, const Network::Arc& arc, Take take) {
+    const auto link = [&](int32_t target, double lm_cost) {
+      if (!(nodes_[target].lookahead < kInfinity)) return;
+      const double cost = arc.cost + (arc.word ? weighted(lm_cost) + word_penalty_ : 0);
+      take(Arc{arc.input, arc.word, target, arc.part, static_cast<float>(lm_cost), static_cast<float>(cost)});
+    };
+    if (!arc.word) return link(add(arc.target, node.context, &node), 0);
+    moves_.clear();
+    if (network_.is_unknown(arc.word)) moves_ = contexts_[node.context].unknown;
+    else for (const Move& move : contexts_[node.context].closure) grammar_.step(move, arc.word, moves_);
+    for (const Move& move : moves_) link(add(arc.target, contexts_.number(move.state), nullptr), move.cost);
+  }
+
   void clear() { numbers_.clear(), nodes_.clear(), arcs_.clear(), contexts_.clear(); }
 
  private:
@@ -66,38 +86,27 @@ class Composition {
     return reach.end ? std::min(word, weighted(contexts_[context].final_cost)) : word;
   }
 
-  int32_t add(int32_t left, int32_t context, double ahead) {
+  // A node with the same words ahead as its `parent` has the same look-ahead.
+  int32_t add(int32_t left, int32_t context, const Node* parent) {
     const int32_t row[] = {left, context};
     const size_t node = numbers_.number(row);
-    if (node == nodes_.size()) nodes_.push_back({left, context, ahead});
+    if (node == nodes_.size()) {
+      const bool same = parent && network_.reach[left] == network_.reach[parent->left];
+      nodes_.push_back({left, context, same ? parent->lookahead : lookahead(left, context)});
+    }
     return static_cast<int32_t>(node);
   }
 
   void expand(int32_t number) {
     const Node node = nodes_[number];
-    const size_t from = arcs_.size();
-    const auto link = [&](const Network::Arc& arc, int32_t context, double ahead, double lm_cost) {
-      if (!(ahead < kInfinity)) return;
-      const double word_cost = arc.word ? weighted(lm_cost) + word_penalty_ : 0;
-      arcs_.push_back({arc.input, arc.word, add(arc.target, context, ahead), static_cast<float>(lm_cost),
-                       arc.cost + word_cost + (ahead - node.lookahead)});
-    };
+    const auto from = static_cast<int32_t>(arcs_.size());
+    int32_t emitting = from;
     for (const Network::Arc& arc : network_.arcs_of(node.left)) {
-      if (!arc.word) {
-        const bool same = network_.reach[arc.target] == network_.reach[node.left];
-        link(arc, node.context, same ? node.lookahead : lookahead(arc.target, node.context), 0);
-        continue;
-      }
-      moves_.clear();
-      for (const Move& move : contexts_[node.context].closure) grammar_.step(move, arc.word, moves_);
-      for (const Move& move : moves_) {
-        const int32_t context = contexts_.number(move.state);
-        link(arc, context, lookahead(arc.target, context), move.cost);
-      }
+      if (peaky_ && arc.input) break;
+      compose(node, arc, [&](const Arc& composed) { arcs_.push_back(composed), emitting += !arc.input; });
     }
-    const auto emitting = std::partition(arcs_.begin() + from, arcs_.end(), [](auto& a) { return !a.input; });
-    nodes_[number].from = static_cast<int32_t>(from);
-    nodes_[number].emitting = static_cast<int32_t>(emitting - arcs_.begin());
+    nodes_[number].from = from;
+    nodes_[number].emitting = emitting;
     nodes_[number].to = static_cast<int32_t>(arcs_.size());
   }
 
@@ -105,6 +114,7 @@ class Composition {
   const Grammar& grammar_;
   Lookahead contexts_;
   double lm_weight_, word_penalty_;
+  bool peaky_;
   RowTable numbers_{2};
   std::vector<Node> nodes_;
   std::vector<Arc> arcs_;

@@ -25,6 +25,8 @@ class SlotCosts {
     for (size_t i = found.size(); i-- > 1;) minima_[i] = std::min(minima_[2 * i], minima_[2 * i + 1]);
   }
 
+  size_t size() const { return slots_.size(); }
+
   double least(int32_t first, int32_t last) const {
     const auto leaf = [&](int32_t slot) {
       return slots_.size() + (std::lower_bound(slots_.begin(), slots_.end(), slot) - slots_.begin());
@@ -47,12 +49,15 @@ class Lookahead {
  public:
   struct Context {
     State state;
-    Moves closure;
+    Moves closure, unknown;  // The second is where an unknown word leads.
     double final_cost;
     std::vector<std::pair<const SlotCosts*, double>> runs;
 
     double least(const Network::Reach& reach) const {
       double cost = kInfinity;
+      if (reach.unknown)
+        for (const Move& move : unknown) cost = std::min(cost, move.cost);
+      if (reach.first > reach.last) return cost;
       for (const auto& [run, extra] : runs)
         cost = std::min(cost, extra + run->least(reach.first, reach.last));
       return cost;
@@ -70,13 +75,19 @@ class Lookahead {
     return static_cast<int32_t>(number);
   }
 
-  void clear() { numbers_.clear(), contexts_.clear(), costs_.clear(); }
+  void clear() {
+    numbers_.clear(), contexts_.clear();
+    // A state with every word takes long to sort, and is needed again at once.
+    for (auto run = costs_.begin(); run != costs_.end();) run = run->second.size() < 1000 ? costs_.erase(run) : ++run;
+  }
 
  private:
   Context describe(State state) {
-    Context context{state, {{state, 0}}, 0, {}};
+    Context context{state, {{state, 0}}, {}, 0, {}};
     paths_.close(context.closure);
     context.final_cost = paths_.final_cost(context.closure);
+    for (const Move& move : context.closure) grammar_.step(move, kUnknown, context.unknown);
+    if (context.unknown.empty()) context.unknown.push_back({grammar_.restart(state), 0});
     std::vector<ArcRun> runs;
     for (const Move& move : context.closure) grammar_.arc_runs(move, runs);
     for (const ArcRun& run : runs)

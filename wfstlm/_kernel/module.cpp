@@ -9,6 +9,7 @@
 #include "count.hpp"
 #include "distance.hpp"
 #include "nested.hpp"
+#include "rescore.hpp"
 #include "score.hpp"
 #include "search.hpp"
 #include "tokenizer.hpp"
@@ -161,47 +162,55 @@ void bind_automata(nb::module_& m) {
   });
 }
 
+nb::tuple columns(const std::vector<WordGraph::Link>& links) {
+  using Link = WordGraph::Link;
+  return nb::make_tuple(column(links, &Link::source), column(links, &Link::target), column(links, &Link::word),
+                        column(links, &Link::start), column(links, &Link::previous_end), column(links, &Link::cost),
+                        column(links, &Link::lm_cost));
+}
+
 void bind_search(nb::module_& m) {
   nb::class_<Network>(m, "Network")
-      .def("__init__", [](Network* self, Array<int32_t> offsets, Array<Label> inputs, Array<Label> words,
-                          Array<double> costs, Array<int32_t> targets, Array<double> finals, int32_t start) {
+      .def("__init__", [](Network* self, Array<int32_t> offsets, Array<Label> inputs, Array<Label> outputs,
+                          Array<uint8_t> parts, Array<double> costs, Array<int32_t> targets, Array<double> finals,
+                          int32_t start, Label words, bool spelled) {
         std::vector<Network::Arc> arcs(inputs.size());
-        require(words.size() == arcs.size() && costs.size() == arcs.size() && targets.size() == arcs.size(),
-                "its arrays differ in length");
-        for (size_t i = 0; i < arcs.size(); ++i) arcs[i] = {inputs(i), words(i), targets(i), costs(i)};
+        for (size_t size : {outputs.size(), parts.size(), costs.size(), targets.size()})
+          require(size == arcs.size(), "its arrays differ in length");
+        nb::gil_scoped_release release;
+        for (size_t i = 0; i < arcs.size(); ++i) arcs[i] = {inputs(i), outputs(i), targets(i), Part{parts(i)}, costs(i)};
         new (self) Network({span(offsets).begin(), span(offsets).end()}, std::move(arcs),
-                           {span(finals).begin(), span(finals).end()}, start);
+                           {span(finals).begin(), span(finals).end()}, start, words, spelled);
       });
 
   nb::class_<BestPath>(m, "BestPath")
-      .def_ro("words", &BestPath::words)
+      .def_prop_ro("links", [](const BestPath& self) { return columns(self.links); })
       .def_ro("inputs", &BestPath::inputs)
-      .def_ro("cost", &BestPath::cost)
-      .def_ro("lm_cost", &BestPath::lm_cost)
       .def_ro("complete", &BestPath::complete)
       .def_ro("active", &BestPath::active);
 
   nb::class_<Search>(m, "Search")
-      .def("__init__", [](Search* self, const Network& network, const Grammar& grammar, double beam,
-                          size_t max_active, double lm_weight, double word_penalty, bool align,
-                          bool word_graph) {
-        new (self) Search(network, grammar,
-                          {beam, std::max<size_t>(max_active, 1), lm_weight, word_penalty, align, word_graph});
-      }, "network"_a, "grammar"_a, "beam"_a, "max_active"_a, "lm_weight"_a, "word_penalty"_a, "align"_a = false,
-         "word_graph"_a = false, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
+      .def("__init__", [](Search* self, const Network& network, const Grammar& grammar, double beam, size_t max_active,
+                          double lm_weight, double word_penalty, double lattice_beam, bool peaky, bool align) {
+        require(beam > 0 && max_active > 0 && lattice_beam >= 0, "a beam is out of range");
+        new (self) Search(network, grammar, {beam, max_active, lm_weight, word_penalty, lattice_beam, peaky, align});
+      }, "network"_a, "grammar"_a, "beam"_a, "max_active"_a, "lm_weight"_a, "word_penalty"_a, "lattice_beam"_a = 0,
+         "peaky"_a = false, "align"_a = false, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
       .def("begin", &Search::begin)
       .def("advance", [](Search& self, Array<float, 2> frames) {
         require(frames.shape(1) >= self.columns(), "the emissions have too few columns");
         nb::gil_scoped_release release;
         for (size_t t = 0; t < frames.shape(0); ++t) self.advance(frames.data() + t * frames.shape(1));
       })
-      .def("best", &Search::best)
-      .def("links", [](Search& self) {
-        using Link = WordGraph::Link;
-        const std::vector<Link> links = self.links();
-        return nb::make_tuple(column(links, &Link::source), column(links, &Link::target), column(links, &Link::word),
-                              column(links, &Link::cost), column(links, &Link::lm_cost));
-      });
+      .def("best", &Search::best, "to_end"_a)
+      .def("lattice", [](Search& self) { return columns(without_gil([&] { return self.lattice(); })); });
+
+  m.def("rescore", [](const Grammar& grammar, Array<int32_t> offsets, Array<Label> words, Array<int32_t> targets,
+                      size_t max_links) {
+    const auto links = without_gil([&] { return rescore(grammar, span(offsets), span(words), span(targets), max_links); });
+    return nb::make_tuple(column(links, &RescoredLink::source), column(links, &RescoredLink::target),
+                          column(links, &RescoredLink::original), column(links, &RescoredLink::lm_cost));
+  });
 }
 
 }  // namespace

@@ -8,26 +8,35 @@
 
 namespace wfstlm {
 
+// What the frame that an arc reads belongs to (search.network.Part).
+enum class Part : uint8_t { kPause, kNextWord, kLastWord };
+
 // Input label i reads column i - 1 of the emissions; output labels are the grammar's.
 struct Network {
   struct Arc {
     Label input, word;
     int32_t target;
+    Part part;
     double cost;
   };
 
-  // Arcs that write a word are numbered depth first ("slots"), so that the words below a node of a
-  // prefix tree are one interval. In any other graph the interval may hold more, which is still safe.
+  // Arcs that write a word are given numbers ("slots") such that the words below a node of a prefix
+  // tree are one interval. In any other graph the interval may hold more, which is still safe.
   struct Reach {
     int32_t first = 0, last = -1;
-    bool end = false;  // A final state can be reached without writing a word.
+    bool end = false, unknown = false;  // The end, or an unknown word, can come next.
 
-    bool operator==(const Reach& r) const { return first == r.first && last == r.last && end == r.end; }
+    bool operator==(const Reach& r) const {
+      return first == r.first && last == r.last && end == r.end && unknown == r.unknown;
+    }
   };
 
+  // A state's arcs are sorted by input. Labels from `words` on are words that the grammar lacks.
+  // `spelled` says that words are their own spellings, so that their order is that of the tree.
   Network(std::vector<int32_t> offsets_, std::vector<Arc> arcs_, std::vector<double> finals_,
-          int32_t start_)
-      : offsets(std::move(offsets_)), arcs(std::move(arcs_)), finals(std::move(finals_)), start(start_) {
+          int32_t start_, Label words_, bool spelled)
+      : offsets(std::move(offsets_)), arcs(std::move(arcs_)), finals(std::move(finals_)), start(start_),
+        words(words_) {
     const auto is_state = [&](int32_t state) { return static_cast<size_t>(state) < finals.size(); };
     require(offsets.size() == finals.size() + 1 && offsets[0] == 0 && is_state(start) &&
                 std::is_sorted(offsets.begin(), offsets.end()) &&
@@ -37,25 +46,35 @@ struct Network {
       require(is_state(arc.target) && arc.input >= 0 && arc.word >= 0, "an arc is out of range");
       columns = std::max<size_t>(columns, arc.input);
     }
-    find_reach(number_slots());
+    for (int32_t state = 0; is_state(state); ++state)
+      require(std::is_sorted(arcs_of(state).begin(), arcs_of(state).end(),
+                             [](const Arc& a, const Arc& b) { return a.input < b.input; }),
+              "a state's arcs are not sorted");
+    find_reach(number_slots(spelled));
   }
 
   Span<Arc> arcs_of(int32_t state) const {
     return Span<Arc>{arcs.data(), arcs.size()}.slice(offsets[state], offsets[state + 1]);
   }
 
+  bool is_unknown(Label word) const { return word == kUnknown || word >= words; }
+
   std::vector<int32_t> offsets;
   std::vector<Arc> arcs;
   std::vector<double> finals;
   int32_t start;
+  Label words;
   size_t columns = 0;
   std::vector<Reach> reach;
   std::vector<std::pair<Label, int32_t>> slots;  // (word, slot), sorted.
 
  private:
-  // Returns the state that each slot leaves from.
-  std::vector<int32_t> number_slots() {
-    std::vector<int32_t> sources, roots{start}, stack;
+  using Sources = std::vector<std::pair<int32_t, int32_t>>;  // (slot, the state that it leaves)
+
+  // Depth first, unless the words' own order will do. Unknown words get the slot -1.
+  Sources number_slots(bool spelled) {
+    Sources sources;
+    std::vector<int32_t> roots{start}, stack;
     std::vector<bool> seen(finals.size());
     for (size_t root = 0; root < roots.size(); ++root) {
       for (stack.push_back(roots[root]); !stack.empty();) {
@@ -66,21 +85,27 @@ struct Network {
         for (const Arc& arc : arcs_of(state)) {
           (arc.word ? roots : stack).push_back(arc.target);
           if (!arc.word) continue;
-          slots.emplace_back(arc.word, static_cast<int32_t>(sources.size()));
-          sources.push_back(state);
+          const int32_t slot = spelled ? arc.word : static_cast<int32_t>(sources.size());
+          if (!is_unknown(arc.word)) slots.emplace_back(arc.word, slot);
+          sources.emplace_back(is_unknown(arc.word) ? -1 : slot, state);
         }
       }
     }
     std::sort(slots.begin(), slots.end());
+    slots.erase(std::unique(slots.begin(), slots.end()), slots.end());
+    std::sort(sources.begin(), sources.end());
     return sources;
   }
 
-  void find_reach(const std::vector<int32_t>& sources) {
+  void find_reach(const Sources& sources) {
     const auto states = static_cast<int32_t>(finals.size());
-    std::vector<std::vector<int32_t>> before(states);
+    // The states before each one, by arcs that write no word.
+    std::vector<int32_t> first(states + 2), before(arcs.size());
+    for (const Arc& arc : arcs) first[arc.target + 2] += !arc.word;
+    std::partial_sum(first.begin(), first.end(), first.begin());
     for (int32_t state = 0; state < states; ++state)
       for (const Arc& arc : arcs_of(state))
-        if (!arc.word) before[arc.target].push_back(state);
+        if (!arc.word) before[first[arc.target + 1]++] = state;
 
     std::vector<bool> seen;
     std::vector<int32_t> stack;
@@ -91,15 +116,17 @@ struct Network {
         if (seen[state]) continue;
         seen[state] = true;
         mark(reach[state]);
-        stack.insert(stack.end(), before[state].begin(), before[state].end());
+        stack.insert(stack.end(), before.begin() + first[state], before.begin() + first[state + 1]);
       }
     };
     reach.resize(states);
-    const auto count = static_cast<int32_t>(sources.size());
+    const auto known = std::lower_bound(sources.begin(), sources.end(), std::pair{0, 0});
     seen.assign(states, false);
-    for (int32_t slot = 0; slot < count; ++slot) flood_back(sources[slot], [&](Reach& r) { r.first = slot; });
+    for (auto s = known; s != sources.end(); ++s) flood_back(s->second, [&](Reach& r) { r.first = s->first; });
     seen.assign(states, false);
-    for (int32_t slot = count; slot--;) flood_back(sources[slot], [&](Reach& r) { r.last = slot; });
+    for (auto s = sources.end(); s != known; --s) flood_back(s[-1].second, [&](Reach& r) { r.last = s[-1].first; });
+    seen.assign(states, false);
+    for (auto s = sources.begin(); s != known; ++s) flood_back(s->second, [](Reach& r) { r.unknown = true; });
     seen.assign(states, false);
     for (int32_t state = 0; state < states; ++state)
       if (finals[state] < kInfinity) flood_back(state, [](Reach& r) { r.end = true; });

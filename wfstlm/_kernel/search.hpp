@@ -9,14 +9,14 @@ namespace wfstlm {
 struct SearchOptions {
   double beam;
   size_t max_active;
-  double lm_weight, word_penalty;
+  double lm_weight, word_penalty, lattice_beam;
+  bool peaky;  // Most columns of a frame are hopeless, as in CTC.
   bool align;  // Keep the input label of every frame.
-  bool word_graph;
 };
 
 struct BestPath {
-  std::vector<Label> words, inputs;
-  double cost = kInfinity, lm_cost = 0;
+  std::vector<WordGraph::Link> links;
+  std::vector<Label> inputs;
   bool complete = false;
   size_t active = 0;  // Summed over frames.
 };
@@ -25,16 +25,16 @@ class Search {
  public:
   Search(const Network& network, const Grammar& grammar, SearchOptions options)
       : columns_(network.columns), options_(options),
-        graph_(network, grammar, options.lm_weight, options.word_penalty) {}
+        graph_(network, grammar, options.lm_weight, options.word_penalty, options.peaky),
+        words_(options.lattice_beam) {}
 
   size_t columns() const { return columns_; }
 
   void begin() {
-    tokens_.clear(), traces_.clear(), queue_.clear();
-    active_ = 0;
-    words_.clear();
+    tokens_.clear(), traces_.clear(), queue_.clear(), words_.clear();
+    active_ = frames_ = 0;
     const int32_t start = graph_.start();
-    if (graph_[start].lookahead < kInfinity) relax(start, graph_[start].lookahead, {-1, 0, 0, 0}, 0);
+    if (graph_[start].lookahead < kInfinity) relax({graph_[start].lookahead, start, 0, -1, 0, -1, 0, false});
     follow_epsilons(kInfinity);
   }
 
@@ -42,58 +42,59 @@ class Search {
   void advance(const float* frame) {
     if (graph_.size() > kCachedStates) forget_graph();
     prune();
-    active_ += previous_.size();
-    tokens_.clear();
-    words_.next_frame();
+    // If no path could read this frame, the best of the last one is still there to be reported.
+    if (previous_.empty()) return void(is_stuck_ = true);
+    if (words_.is_overgrown()) prune_words();
+    active_ += previous_.size(), ++frames_;
+    tokens_.clear(), words_.next_frame();
+    // A word can lower the look-ahead by no more than its penalty.
+    const double slack = std::min(options_.word_penalty, 0.0);
     double bound = kInfinity;
     for (Token& token : previous_) {
-      const int32_t trace = keep_trace(token);
+      keep_trace(token);
       const Composition::Node node = graph_[token.node];
-      for (int32_t i = node.emitting; i < node.to; ++i) {
-        const Composition::Arc& arc = graph_.arc(i);
-        const double cost = token.cost + arc.cost - frame[arc.input - 1];
-        if (!(cost < bound)) continue;
+      const auto read = [&](const Composition::Arc& arc) {
+        const double cost = cost_after(token, node, arc) - frame[arc.input - 1];
+        if (!(cost < bound)) return;
         bound = std::min(bound, cost + options_.beam);
-        take(arc, cost, trace, token.origin);
-      }
+        take(token, arc, cost);
+      };
+      for (int32_t i = node.emitting; i < node.to; ++i) read(graph_.arc(i));
+      for (const Network::Arc& arc : graph_.deferred(node))
+        if (token.cost + arc.cost + slack - frame[arc.input - 1] < bound) graph_.compose(node, arc, read);
     }
-    follow_epsilons(bound);
+    is_stuck_ = tokens_.empty();
+    if (is_stuck_) tokens_ = previous_;
+    else follow_epsilons(bound);
   }
 
-  // The best path that ends in a final state or, if there is none, the best partial path.
-  BestPath best() {
+  // The best path that ends in a final state, if `to_end` and there is one; else the best so far.
+  BestPath best(bool to_end) {
     BestPath path;
     path.active = active_;
     Token* winner = nullptr;
-    for (Token& token : tokens_) {
-      const double cost = token.cost + graph_.final_cost(token.node);
-      if (cost < path.cost) path.cost = cost, winner = &token;
-    }
+    double least = kInfinity;
+    for (Token& token : tokens_)
+      if (const double cost = final_cost(token); to_end && cost < least) least = cost, winner = &token;
     path.complete = winner != nullptr;
-    if (path.complete) {
-      path.lm_cost = graph_.final_lm_cost(winner->node);
-    } else if (!tokens_.empty()) {
-      winner = &*std::min_element(tokens_.begin(), tokens_.end());
-      path.cost = winner->cost - graph_[winner->node].lookahead;
-    }
-    for (int32_t i = winner ? keep_trace(*winner) : -1; i >= 0; i = traces_[i].previous) {
-      if (traces_[i].word) path.words.push_back(traces_[i].word);
-      if (traces_[i].input) path.inputs.push_back(traces_[i].input);
-      path.lm_cost += traces_[i].lm_cost;
-    }
-    std::reverse(path.words.begin(), path.words.end());
+    if (!winner && tokens_.empty()) return path;
+    if (!winner) winner = &*std::min_element(tokens_.begin(), tokens_.end());
+    path.links = words_.best_path(ending(*winner, path.complete));
+    keep_trace(*winner);
+    for (int32_t i = winner->trace; i >= 0; i = traces_[i].previous) path.inputs.push_back(traces_[i].input);
     std::reverse(path.inputs.begin(), path.inputs.end());
     return path;
   }
 
-  // The word graph so far, with a last link from each path that is in a final state.
-  std::vector<WordGraph::Link> links() {
-    std::vector<WordGraph::Link> links = words_.links;
-    for (const Token& token : tokens_) {
-      const double cost = token.cost + graph_.final_cost(token.node);
-      if (cost < kInfinity) links.push_back(words_.ending(token.origin, cost, graph_.final_lm_cost(token.node)));
-    }
-    return links;
+  // The links of the complete paths within the lattice beam. The last node is the end.
+  std::vector<WordGraph::Link> lattice() {
+    WordGraph graph = words_;
+    graph.next_frame();
+    int32_t end = 0;
+    for (const Token& token : tokens_)
+      if (final_cost(token) < kInfinity) end = graph.arrive(0, ending(token, true));
+    graph.prune({&end});
+    return graph.links();
   }
 
  private:
@@ -101,72 +102,87 @@ class Search {
 
   struct Trace {
     int32_t previous;
-    Label input, word;
-    float lm_cost;
+    Label input;
   };
 
   struct Token {
     double cost;
-    int32_t node, origin;  // `origin` is the node of the word graph that it last passed.
+    int32_t node;
+    int32_t origin;              // The node of the word graph that it last passed.
+    int32_t start, previous_end;  // Frames; `start` is -1 until the next word has begun.
+    int32_t trace;
+    Label input;  // Most tokens die at once, so this joins the trace only when the token goes on.
     bool queued;
-    Trace last;  // Most tokens die at once, so this is stored only when the token is extended.
 
     bool operator<(const Token& other) const { return cost < other.cost; }
   };
 
-  int32_t keep_trace(Token& token) {
-    if (token.last.input || token.last.word) {
-      require(traces_.size() < size_t{INT32_MAX}, "the utterance is too long");
-      traces_.push_back(token.last);
-      token.last = {static_cast<int32_t>(traces_.size() - 1), 0, 0, 0};
-    }
-    return token.last.previous;
+  double cost_after(const Token& token, const Composition::Node& node, const Composition::Arc& arc) {
+    return token.cost + arc.cost + (graph_[arc.target].lookahead - node.lookahead);
   }
 
-  void take(const Composition::Arc& arc, double cost, int32_t trace, int32_t origin) {
-    if (arc.word && options_.word_graph)
-      origin = words_.arrive(origin, arc.target, arc.word, cost - graph_[arc.target].lookahead, arc.lm_cost);
-    relax(arc.target, cost, {trace, options_.align ? arc.input : 0, arc.word, arc.lm_cost}, origin);
+  double final_cost(const Token& token) const { return is_stuck_ ? kInfinity : token.cost + graph_.final_cost(token.node); }
+
+  WordGraph::Link ending(const Token& token, bool complete) {
+    const double cost = complete ? final_cost(token) : token.cost - graph_[token.node].lookahead;
+    return {token.origin, -1, 0, frames_, token.previous_end, cost, complete ? graph_.final_lm_cost(token.node) : 0};
   }
 
-  void relax(int32_t node, double cost, Trace last, int32_t origin) {
-    uint32_t& i = graph_[node].token;
-    if (i >= tokens_.size() || tokens_[i].node != node) {
-      i = static_cast<uint32_t>(tokens_.size());
-      tokens_.push_back({kInfinity, node, origin, false, last});
+  void keep_trace(Token& token) {
+    if (!token.input) return;
+    require(traces_.size() < size_t{INT32_MAX}, "the utterance is too long");
+    traces_.push_back({token.trace, token.input});
+    token.trace = static_cast<int32_t>(traces_.size() - 1), token.input = 0;
+  }
+
+  void take(Token token, const Composition::Arc& arc, double cost) {
+    token.cost = cost, token.node = arc.target, token.input = options_.align ? arc.input : 0;
+    if (arc.part == Part::kNextWord && token.start < 0) token.start = frames_ - 1;
+    if (arc.part == Part::kLastWord) token.previous_end = frames_;
+    if (arc.word) {
+      const int32_t start = token.start < 0 ? frames_ : token.start;
+      token.origin = words_.arrive(arc.target, {token.origin, -1, arc.word, start, token.previous_end,
+                                                cost - graph_[arc.target].lookahead, arc.lm_cost});
+      token.start = -1, token.previous_end = frames_;
     }
-    Token& token = tokens_[i];
-    if (!(cost < token.cost)) return;
-    if (!token.queued) queue_.push_back(i);
-    token = {cost, node, origin, true, last};
+    relax(token);
+  }
+
+  void relax(Token token) {
+    uint32_t& i = graph_[token.node].token;
+    const bool is_new = i >= tokens_.size() || tokens_[i].node != token.node;
+    if (!is_new && !(token.cost < tokens_[i].cost)) return;
+    if (is_new) i = static_cast<uint32_t>(tokens_.size());
+    if (is_new || !tokens_[i].queued) queue_.push_back(i);
+    token.queued = true;
+    if (is_new) tokens_.push_back(token);
+    else tokens_[i] = token;
   }
 
   void follow_epsilons(double bound) {
     for (size_t head = 0; head < queue_.size(); ++head) {
       require(head <= tokens_.size() * tokens_.size(), "a cycle of ε arcs has a negative cost");
-      Token& token = tokens_[queue_[head]];
-      token.queued = false;
-      if (!(token.cost < bound)) continue;
-      const Composition::Node node = graph_.expanded(token.node);
+      Token& queued = tokens_[queue_[head]];
+      queued.queued = false;
+      if (!(queued.cost < bound)) continue;
+      const Composition::Node node = graph_.expanded(queued.node);
       if (node.from == node.emitting) continue;
-      const double cost = token.cost;
-      const int32_t trace = keep_trace(token), origin = token.origin;
-      for (int32_t i = node.from; i < node.emitting; ++i) {
-        const Composition::Arc& arc = graph_.arc(i);
-        if (cost + arc.cost < bound) take(arc, cost + arc.cost, trace, origin);
-      }
+      keep_trace(queued);
+      const Token token = queued;
+      for (int32_t i = node.from; i < node.emitting; ++i)
+        if (const double cost = cost_after(token, node, graph_.arc(i)); cost < bound) take(token, graph_.arc(i), cost);
     }
     queue_.clear();
-    bound_ = bound;
+    bound_ = bound, is_stuck_ = false;
   }
 
   // Moves the tokens that go on to `previous_`, the best one first so that it sets a tight bound.
   void prune() {
     previous_.clear();
     for (const Token& token : tokens_) {
-      if (!(token.cost < bound_)) continue;
+      if (is_stuck_ || !(token.cost < bound_)) continue;
       const Composition::Node node = graph_.expanded(token.node);
-      if (node.emitting < node.to) previous_.push_back(token);
+      if (node.emitting < node.to || graph_.deferred(node).size) previous_.push_back(token);
     }
     if (previous_.empty()) return;
     const double least = std::min_element(previous_.begin(), previous_.end())->cost;
@@ -180,6 +196,12 @@ class Search {
     std::iter_swap(previous_.begin(), std::min_element(previous_.begin(), previous_.end()));
   }
 
+  void prune_words() {
+    std::vector<int32_t*> live;
+    for (Token& token : previous_) live.push_back(&token.origin);
+    words_.prune(live);
+  }
+
   void forget_graph() {
     std::vector<std::pair<int32_t, State>> pairs;
     for (const Token& token : tokens_) pairs.push_back(graph_.pair_of(token.node));
@@ -188,6 +210,8 @@ class Search {
   }
 
   size_t columns_, active_ = 0;
+  int32_t frames_ = 0;
+  bool is_stuck_ = false;
   SearchOptions options_;
   Composition graph_;
   WordGraph words_;

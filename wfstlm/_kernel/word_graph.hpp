@@ -1,4 +1,4 @@
-// The word ends that the search has passed, with every way of arriving at each.
+// The word ends that the search has passed, with the ways of arriving at each.
 #pragma once
 
 #include <algorithm>
@@ -13,41 +13,98 @@ namespace wfstlm {
 class WordGraph {
  public:
   struct Link {
-    int32_t source, target;  // The target is -1 at the end of the utterance.
-    Label word;
+    int32_t source, target;
+    Label word;  // 0 at the end of the utterance.
+    // A word can be written before its last frame, so its end is known only to the next link.
+    int32_t start, previous_end;
     double cost, lm_cost;  // `cost` is the total, of which the weighted `lm_cost` is part.
   };
 
+  // Keeps the links that lie on a path within `beam` of the best one through the same last node.
+  explicit WordGraph(double beam) : beam_(beam) { clear(); }
+
+  const std::vector<Link>& links() const { return links_; }
+
   void clear() {
-    links.clear();
-    best_.assign(1, 0);
+    links_.clear();
+    nodes_.assign(1, {0, -1});
+    kept_ = 0;
     next_frame();
   }
 
   void next_frame() {
     states_.clear();
-    first_ = best_.size();
+    first_ = nodes_.size();
   }
 
-  // `cost` is that of the whole path, which left `source` at that node's best cost.
-  int32_t arrive(int32_t source, int32_t state, Label word, double cost, double lm_cost) {
-    const size_t node = first_ + states_.number(&state);
-    if (node == best_.size()) best_.push_back(cost);
-    best_[node] = std::min(best_[node], cost);
-    links.push_back({source, static_cast<int32_t>(node), word, cost - best_[source], lm_cost});
-    return static_cast<int32_t>(node);
+  // The link comes with the cost of its whole path, which left its source at that node's best cost.
+  int32_t arrive(int32_t state, Link link) {
+    require(links_.size() < size_t{INT32_MAX}, "the utterance is too long");
+    link.target = static_cast<int32_t>(first_ + states_.number(&state));
+    if (static_cast<size_t>(link.target) == nodes_.size()) nodes_.push_back({kInfinity, -1});
+    Node& node = nodes_[link.target];
+    if (link.cost > node.cost + beam_) return link.target;
+    if (link.cost < node.cost) node = {link.cost, static_cast<int32_t>(links_.size())};
+    link.cost -= nodes_[link.source].cost;
+    links_.push_back(link);
+    return link.target;
   }
 
-  Link ending(int32_t source, double cost, double lm_cost) const {
-    return {source, -1, 0, cost - best_[source], lm_cost};
+  // The best path that ends in `last`, which comes as to `arrive`.
+  std::vector<Link> best_path(Link last) const {
+    last.cost -= nodes_[last.source].cost;
+    std::vector<Link> path{last};
+    while (path.back().source) path.push_back(links_[nodes_[path.back().source].best]);
+    return {path.rbegin(), path.rend()};
   }
 
-  std::vector<Link> links;
+  // By size alone, so that it does not depend on how the frames were fed.
+  bool is_overgrown() const { return links_.size() > 2 * kept_ + 50000; }
+
+  // Drops what leads to none of the `live` nodes, and gives those their new numbers.
+  void prune(const std::vector<int32_t*>& live) {
+    std::vector<double> extra(nodes_.size(), kInfinity);
+    std::vector<bool> keep(links_.size());
+    for (const int32_t* node : live) extra[*node] = 0;
+    for (size_t i = links_.size(); i--;) {
+      const Link& link = links_[i];
+      const bool is_best = static_cast<size_t>(nodes_[link.target].best) == i;
+      const double worse = nodes_[link.source].cost + link.cost - nodes_[link.target].cost;
+      const double total = extra[link.target] + (is_best ? 0 : std::max(worse, 0.0));
+      keep[i] = total < kInfinity && (is_best || total < beam_);
+      if (keep[i]) extra[link.source] = std::min(extra[link.source], total);
+    }
+    std::vector<int32_t> number(nodes_.size());
+    std::vector<Node> nodes{nodes_[0]};
+    for (size_t node = 1; node < nodes_.size(); ++node) {
+      number[node] = static_cast<int32_t>(nodes.size());
+      if (extra[node] < kInfinity) nodes.push_back(nodes_[node]);
+    }
+    kept_ = 0;
+    for (size_t i = 0; i < links_.size(); ++i) {
+      if (!keep[i]) continue;
+      Link link = links_[i];
+      if (static_cast<size_t>(nodes_[link.target].best) == i) nodes[number[link.target]].best = static_cast<int32_t>(kept_);
+      link.source = number[link.source], link.target = number[link.target];
+      links_[kept_++] = link;
+    }
+    links_.resize(kept_);
+    nodes_.swap(nodes);
+    for (int32_t* node : live) *node = number[*node];
+    next_frame();
+  }
 
  private:
+  struct Node {
+    double cost;
+    int32_t best;  // The link that gives it that cost.
+  };
+
+  double beam_;
   RowTable states_{1};
-  size_t first_ = 0;
-  std::vector<double> best_;
+  size_t first_ = 0, kept_ = 0;
+  std::vector<Node> nodes_;
+  std::vector<Link> links_;  // In order of time, so a link comes after those into its source.
 };
 
 }  // namespace wfstlm

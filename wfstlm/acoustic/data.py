@@ -1,11 +1,12 @@
 """Kaldi-style data folders: wav.scp, and optionally text, utt2spk and segments."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from wfstlm.acoustic.audio import read_audio
+from wfstlm.acoustic.audio import Pipe, read_blocks
 from wfstlm.acoustic.features import FrontEnd
 from wfstlm.arrays import Floats
 from wfstlm.errors import InputError, naming, some
@@ -15,30 +16,52 @@ from wfstlm.files import PathLike, read_lines
 @dataclass(frozen=True)
 class Utterance:
     id: str
-    path: Path
+    path: Path | Pipe
     start: float = 0
     end: float | None = None
     speaker: str | None = None
     words: tuple[str, ...] = ()
 
-    def features(self, front_end: FrontEnd) -> Floats:
+    def cepstra(self, front_end: FrontEnd) -> Floats:
         with naming(self.id):
-            return front_end.features(read_audio(self.path, front_end.rate, self.start, self.end))
+            return front_end.cepstra_of(read_blocks(self.path, self.start, self.end))
 
 
-def gather(sources: Iterable[PathLike], encoding: str = "utf-8") -> list[Utterance]:
+def gather(
+    sources: Iterable[PathLike],
+    encoding: str = "utf-8",
+    *,
+    transcribed: bool = False,
+    allow_pipes: bool = False,
+) -> list[Utterance]:
     """The utterances of data folders and of audio files, whose id is their stem."""
     utterances = []
     for source in map(Path, sources):
-        if source.is_dir():
-            utterances += read_folder(source, encoding=encoding)
+        if source.is_dir() or transcribed:
+            utterances += read_folder(
+                source, transcribed=transcribed, allow_pipes=allow_pipes, encoding=encoding
+            )
         else:
             utterances.append(Utterance("_".join(source.stem.split()), source))
+    if twice := [key for key, count in Counter(u.id for u in utterances).items() if count > 1]:
+        raise InputError(f"two utterances have the id {twice[0]!r}; decode them apart")
     return utterances
 
 
+def by_speaker(utterances: list[Utterance]) -> list[list[int]]:
+    """The positions of each speaker's utterances. One with no speaker is alone."""
+    groups: dict[str | int, list[int]] = {}
+    for i, utterance in enumerate(utterances):
+        groups.setdefault(utterance.speaker or i, []).append(i)
+    return list(groups.values())
+
+
 def read_folder(
-    folder: PathLike, *, transcribed: bool = False, encoding: str = "utf-8"
+    folder: PathLike,
+    *,
+    transcribed: bool = False,
+    allow_pipes: bool = False,
+    encoding: str = "utf-8",
 ) -> list[Utterance]:
     """The utterances in the order of `segments`, or else of wav.scp."""
     folder = Path(folder)
@@ -49,7 +72,9 @@ def read_folder(
                 "and 'id word word ...' in text"
             )
     scp = _table(folder / "wav.scp", encoding)
-    utterances = {key: Utterance(key, _audio_path(folder, *entry)) for key, entry in scp.items()}
+    utterances = {
+        key: Utterance(key, _audio_path(folder, *entry, allow_pipes)) for key, entry in scp.items()
+    }
     if (folder / "segments").exists():
         segments = _table(folder / "segments", encoding)
         utterances = {key: _segment(key, utterances, *entry) for key, entry in segments.items()}
@@ -78,12 +103,15 @@ def _table(path: Path, encoding: str) -> dict[str, tuple[str, str]]:
     return table
 
 
-def _audio_path(folder: Path, place: str, entry: str) -> Path:
+def _audio_path(folder: Path, place: str, entry: str, allow_pipes: bool) -> Path | Pipe:
     if not entry:
         raise InputError(f"{place}: no path; write 'id path'")
     if entry.endswith("|"):
+        if allow_pipes:
+            return Pipe(entry[:-1].strip())
         raise InputError(
-            f"{place}: this is a shell pipe, which is not run; name a WAV or FLAC file"
+            f"{place}: this is a shell pipe; name a WAV or FLAC file, "
+            "or pass --allow-pipes if you trust it"
         )
     # Kaldi reads paths from the working directory; a folder that travels has them beside wav.scp.
     beside = folder / entry

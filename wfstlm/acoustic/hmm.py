@@ -15,41 +15,31 @@ DEFAULT_EXIT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class PhoneHmm:
+class Topology:
     """A state leaves the phone with its exit probability, and otherwise takes a transition."""
 
     initial: Floats
     transitions: Floats  # Each row sums to one: it is conditional on staying in the phone.
     exits: Floats
-    mixtures: Mixtures
 
     def __post_init__(self) -> None:
-        m, states = self.mixtures, len(self.initial)
-        shapes = (
-            self.transitions.shape,
-            self.exits.shape,
-            m.weights.shape,
-            m.covariances.shape[:3],
-        )
-        if shapes != ((states, states), (states,), (states, m.means.shape[1]), m.means.shape):
+        states = len(self.initial)
+        if (self.initial.ndim, self.transitions.shape, self.exits.shape) != (
+            1,
+            (states, states),
+            (states,),
+        ):
             raise ValueError("the shapes of its arrays do not fit together")
-        for rows in (self.initial, self.transitions, m.weights):
+        for rows in (self.initial, self.transitions):
             if not ((rows >= 0).all() and np.allclose(rows.sum(axis=-1), 1, atol=1e-4)):
-                raise ValueError("its start, transition or mixture probabilities do not sum to 1")
+                raise ValueError("its start or transition probabilities do not sum to 1")
         if not (((self.exits >= 0) & (self.exits <= 1)).all() and self.exits.any()):
             raise ValueError("its exit probabilities must be from 0 to 1, and not all 0")
-        is_finite = np.isfinite(m.means).all() and np.isfinite(m.covariances).all()
-        if (
-            not is_finite
-            or (np.linalg.eigvalsh(m.covariances) if m.is_full else m.covariances).min() <= 0
-        ):
-            raise ValueError("a mean is not finite, or a covariance is not positive")
 
 
-def to_hmmlearn(phone: PhoneHmm) -> Any:
+def to_hmmlearn(phone: Topology, m: Mixtures) -> Any:
     from hmmlearn import hmm
 
-    m = phone.mixtures
     used = m.weights.any(axis=0)
     weights, means, covariances = m.weights[:, used], m.means[:, used], m.covariances[:, used]
     options = {"covariance_type": "full" if m.is_full else "diag", "init_params": ""}
@@ -65,14 +55,17 @@ def to_hmmlearn(phone: PhoneHmm) -> Any:
     return model
 
 
-def from_hmmlearn(name: str, model: Any) -> PhoneHmm:
+def from_hmmlearn(name: str, model: Any) -> tuple[Topology, Mixtures]:
     try:
         initial, transitions = np.array(model.startprob_, float), np.array(model.transmat_, float)
         only_last = DEFAULT_EXIT * (np.arange(len(initial)) == len(initial) - 1)
         exits = np.array(getattr(model, "exitprob_", only_last), float)
         # Fitting leaves a row of zeros at a state that was only ever a sequence's last.
         transitions += np.diag(~transitions.any(axis=1))
-        return PhoneHmm(initial, transitions, exits, _mixtures_of(model))
+        mixtures = _mixtures_of(model).checked()
+        if len(mixtures.weights) != len(initial):
+            raise ValueError("the shapes of its arrays do not fit together")
+        return Topology(initial, transitions, exits), mixtures
     except AttributeError as error:
         raise InputError(f"phone {name!r}: not a fitted GaussianHMM or GMMHMM ({error})") from None
     except ValueError as error:

@@ -12,13 +12,13 @@ import pynini
 import pywrapfst
 
 from wfstlm.automaton.table import table_of
-from wfstlm.errors import InputError
+from wfstlm.errors import InputError, some
 from wfstlm.files import PathLike, name_of, read_lines
 from wfstlm.text.vocabulary import RESERVED, UNKNOWN
 
 SILENCE_PROBABILITY = 0.5
 _NUMBERED = re.compile(r"(?<=.)\(\d+\)$")  # CMU's READ(2).
-_PROBABILITY = re.compile(r"\d*\.\d+(e-\d+)?|\de-\d+")
+_PROBABILITY = re.compile(r"(\d*[.,]\d+|\d+\.)(e[-+]?\d+)?|\de-\d+", re.IGNORECASE)
 _COMMENT = re.compile(r"^;;;.*|\s#\s.*")
 
 
@@ -37,15 +37,22 @@ class Lexicon:
     ) -> None:
         """Reads lines of `word [probability] phone ...`, or a mapping: {"a": ["AH", "EY"]}."""
         if isinstance(source, str | os.PathLike):
-            self._name, lines = name_of(source), list(read_lines(source, encoding))
+            self._name, lines = name_of(source), read_lines(source, encoding)
+            parsed = [
+                _parse(place, rest) for place, line in lines if (rest := _COMMENT.sub("", line))
+            ]
         else:
             self._name = "the lexicon"
-            lines = [
-                (self._name, f"{word} {phones}")
+            if spaced := [word for word in source if word.split() != [word]]:
+                raise InputError(
+                    f"the lexicon's words {some(spaced)} are not single words; "
+                    "join the parts with _"
+                )
+            parsed = [
+                _parse(self._name, f"{word} {phones}")
                 for word, variants in source.items()
                 for phones in ([variants] if isinstance(variants, str) else variants)
             ]
-        parsed = [_parse(place, rest) for place, line in lines if (rest := _COMMENT.sub("", line))]
         distinct = {(p.word, p.phones): p for p in parsed if p.word not in RESERVED[:UNKNOWN]}
         self._entries = list(distinct.values())
         if not self._entries:
@@ -105,7 +112,11 @@ def _parse(place: str, line: str) -> Pronunciation:
     # A bare 1 is a probability only before a phone that is not a number itself.
     is_one = len(phones) > 1 and phones[0] == "1" and not phones[1].isdigit()
     has_probability = is_one or (phones and _PROBABILITY.fullmatch(phones[0]))
-    probability = float(phones.pop(0)) if has_probability else 1.0
+    probability = float(phones.pop(0).replace(",", ".")) if has_probability else 1.0
+    if phones and _PROBABILITY.fullmatch(phones[0]):
+        raise InputError(
+            f"{place}: {word!r} has several numbers; write 'word probability phone ...'"
+        )
     if not phones:
         raise InputError(f"{place}: {word!r} has no phones; write 'word phone phone ...'")
     if not 0 < probability <= 1:

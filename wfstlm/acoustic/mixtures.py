@@ -35,6 +35,25 @@ class Mixtures:
             covariances.append((part.matrices() if is_full else part.covariances)[:, padded])
         return cls(np.concatenate(weights), np.concatenate(means), np.concatenate(covariances))
 
+    def checked(self) -> Mixtures:
+        shape = self.means.shape
+        if (
+            len(shape) != 3
+            or self.weights.shape != shape[:2]
+            or self.covariances.shape not in (shape, (*shape, shape[2]))
+        ):
+            raise ValueError("the shapes of its arrays do not fit together")
+        if not ((self.weights >= 0).all() and np.allclose(self.weights.sum(axis=1), 1, atol=1e-4)):
+            raise ValueError("its mixture probabilities do not sum to 1")
+        is_finite = np.isfinite(self.means).all() and np.isfinite(self.covariances).all()
+        if (
+            not is_finite
+            or (np.linalg.eigvalsh(self.covariances) if self.is_full else self.covariances).min()
+            <= 0
+        ):
+            raise ValueError("a mean is not finite, or a covariance is not positive")
+        return self
+
     def __getitem__(self, states: slice | Ints) -> Mixtures:
         return Mixtures(self.weights[states], self.means[states], self.covariances[states])
 

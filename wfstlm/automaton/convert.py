@@ -109,7 +109,7 @@ def fold_delimiters(table: ArcTable) -> ArcTable:
     is_delimiter = (table.ilabels == BOS) | (table.ilabels == EOS)
     if not is_delimiter.any():
         return table
-    if not (table.ilabels == PHI).any() and not table.is_deterministic:
+    if not (table.ilabels == PHI).any() and not (table.is_deterministic and _is_delimited(table)):
         return table.with_labels(np.where(is_delimiter, EPSILON, table.ilabels))
     if not table.is_deterministic:
         raise InputError("an FST with failure arcs and <s> or </s> arcs must be deterministic")
@@ -118,12 +118,22 @@ def fold_delimiters(table: ArcTable) -> ArcTable:
     return reachable(replace(table.select(~is_delimiter), finals=finals + opening, start=start))
 
 
+def _is_delimited(table: ArcTable) -> bool:
+    """Whether <s> only opens all sentences and </s> only closes all, if they are there at all."""
+    start, _ = _open_sentence(table)
+    inner = reachable(replace(table.select(table.ilabels != EOS), start=start))
+    ends = table.select(table.ilabels == EOS)
+    goes_on = np.isin(table.sources[table.ilabels != EOS], ends.targets).any()
+    ends_early = len(ends.targets) and (inner.finals < np.inf).any()
+    return not ((inner.ilabels == BOS).any() or goes_on or ends_early)
+
+
 def _open_sentence(table: ArcTable) -> tuple[int, float]:
     """Reads <s> for as long as it is the only way on."""
     state, cost = table.start, 0.0
     for _ in range(table.states):
         arcs = table.leaving(np.array([state]))[1]
-        if table.ilabels[arcs].tolist() != [BOS]:
+        if table.ilabels[arcs].tolist() != [BOS] or table.finals[state] < np.inf:
             break
         state, cost = int(table.targets[arcs[0]]), cost + float(table.costs[arcs[0]])
     return state, cost

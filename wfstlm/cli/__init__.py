@@ -1,6 +1,7 @@
 """The `wfstlm` command: arguments and printing. Each command imports its libraries as it runs."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -8,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from wfstlm.cli import building, experiments, models, operations, speech
+from wfstlm.cli import building, decoding, experiments, models, operations, speech
 from wfstlm.errors import InputError, Notice, UsageError
 
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # What a shell reports for those signals.
@@ -32,13 +33,15 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for group in (building, models, operations, speech, experiments):
+    for group in (building, models, operations, speech, decoding, experiments):
         group.add_commands(commands)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = make_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # As our files are, whatever the locale.
     log, handler = logging.getLogger("wfstlm"), logging.StreamHandler()
     log.setLevel(logging.WARNING if args.quiet else logging.INFO)
     log.addHandler(handler)

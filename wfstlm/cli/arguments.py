@@ -8,7 +8,7 @@ from dataclasses import asdict
 from typing import Any, TypeAlias
 
 from wfstlm.files import check_output
-from wfstlm.search.settings import SearchSettings, read_settings
+from wfstlm.search.settings import CTC_SETTINGS, SearchSettings, read_settings
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Run = Callable[[argparse.Namespace], int | None]
@@ -45,33 +45,33 @@ def add_acoustics(parser: argparse.ArgumentParser, required: bool = True) -> Non
     )
 
 
-def add_search(parser: argparse.ArgumentParser, beams: bool = True) -> None:
-    group, default = parser.add_argument_group("search"), SearchSettings()
+def add_pipes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--allow-pipes", action="store_true", help="run wav.scp lines that are shell commands"
+    )
+
+
+def add_search(parser: argparse.ArgumentParser, beams: bool = True, ctc: bool = False) -> None:
+    group = parser.add_argument_group("search")
     group.add_argument(
         "--settings", metavar="FILE", help="those below, as `wfstlm tune` prints them"
     )
-    group.add_argument(
-        "--lm-weight", type=float, metavar="W", help=f"(default: {default.lm_weight:g})"
-    )
-    group.add_argument(
-        "--word-penalty",
-        type=float,
-        metavar="P",
-        help=f"cost of a word (default: {default.word_penalty:g})",
-    )
-    if beams:
-        group.add_argument("--beam", type=float, help=f"in nats (default: {default.beam:g})")
+    flags = {"lm_weight": "times LM costs", "word_penalty": "cost of a word"}
+    flags |= {"beam": "in nats", "max_active": "states a frame"} if beams else {}
+    for name, meaning in flags.items():
+        default = getattr(SearchSettings(), name)
+        other = f"; for CTC {getattr(CTC_SETTINGS, name):g}" * ctc
         group.add_argument(
-            "--max-active",
-            type=int,
+            f"--{name.replace('_', '-')}",
+            type=type(default),
             metavar="N",
-            help=f"states a frame (default: {default.max_active})",
+            help=f"{meaning} (default: {default:g}{other})",
         )
 
 
-def search_options(args: argparse.Namespace) -> dict[str, Any]:
+def search_options(args: argparse.Namespace, defaults: SearchSettings) -> dict[str, Any]:
     """The defaults, overridden by --settings, overridden by single flags."""
-    base = asdict(read_settings(args.settings) if args.settings else SearchSettings())
+    base = asdict(read_settings(args.settings, defaults) if args.settings else defaults)
     return base | {
         name: value for name, value in vars(args).items() if name in base and value is not None
     }

@@ -17,6 +17,7 @@ from wfstlm.cli.arguments import (
 from wfstlm.cli.building import parse_variant
 from wfstlm.cli.output import print_json
 from wfstlm.files import check_output
+from wfstlm.search.settings import SearchSettings
 
 
 def add_commands(commands: Commands) -> None:
@@ -103,7 +104,7 @@ def compare(args: Namespace) -> None:
         beams=args.beams,
         html=args.html,
         **options,
-        **search_options(args),
+        **search_options(args, SearchSettings()),
     )
     if args.json:
         print_json(rows)

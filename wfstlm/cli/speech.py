@@ -1,23 +1,18 @@
-"""Commands that train and run the recogniser."""
+"""Commands that train the recogniser and score its output."""
 
-import logging
-import sys
 from argparse import Namespace
 from pathlib import Path
 
 import wfstlm
 from wfstlm.cli.arguments import (
     Commands,
-    add_acoustics,
     add_encoding,
-    add_search,
+    add_json,
+    add_pipes,
     command,
-    search_options,
 )
-from wfstlm.errors import InputError, notice
+from wfstlm.cli.output import print_fields
 from wfstlm.files import check_output
-
-log = logging.getLogger(__name__)
 
 
 def add_commands(commands: Commands) -> None:
@@ -32,82 +27,47 @@ def add_commands(commands: Commands) -> None:
         metavar="N",
         help="at most, for each state (default: 32)",
     )
+    parser.add_argument(
+        "--tied-states", type=int, metavar="N", help="train triphones, with up to N states"
+    )
+    parser.add_argument("--adapt", action="store_true", help="adapt to each speaker (fMLLR)")
+    add_pipes(parser)
     parser.add_argument("--silence", default="SIL", metavar="PHONE", help="its name (default: SIL)")
     parser.add_argument(
         "--rate", type=int, default=16000, metavar="HZ", help="to resample to (default: 16000)"
     )
     add_encoding(parser)
 
-    parser = command(
-        commands, "decode", decode, "data/test --am mono.am --lexicon lexicon.txt --lm lm.wlm"
-    )
-    parser.add_argument(
-        "audio", nargs="+", metavar="DATA_OR_AUDIO", help="data folders, WAV or FLAC"
-    )
-    parser.add_argument("--lm", required=True, metavar="MODEL")
-    parser.add_argument(
-        "--nbest",
-        type=int,
-        default=0,
-        metavar="N",
-        help="print N-best lists, with costs, for rescore",
-    )
-    add_acoustics(parser)
-    add_search(parser)
+    parser = command(commands, "wer", wer, "data/test/text hypotheses.txt")
+    parser.add_argument("reference", help="lines of 'id word ...', or sclite's 'word ... (id)'")
+    parser.add_argument("hypothesis", help="the same; - is stdin")
+    parser.add_argument("--case-sensitive", action="store_true", help="tell A from a")
     add_encoding(parser)
-
-    parser = command(commands, "rescore", rescore, "nbest.tsv --lm classes.wlm")
-    parser.add_argument("lists", metavar="NBEST", help="what decode --nbest printed; - is stdin")
-    parser.add_argument("--lm", required=True, metavar="MODEL")
-    parser.add_argument("--viterbi", action="store_true", help="take the best path, not the sum")
-    add_search(parser, beams=False)
+    add_json(parser)
 
 
 def train_am(args: Namespace) -> None:
-    """train monophone GMM-HMMs from a flat start"""
+    """train GMM-HMMs from a flat start"""
     listings = [Path(args.data, name) for name in ("wav.scp", "text", "utt2spk", "segments")]
     check_output(args.output, [args.lexicon, *listings])
-    options = {name: getattr(args, name) for name in ("gaussians", "silence", "rate", "encoding")}
+    options = {
+        name: getattr(args, name)
+        for name in (
+            "gaussians",
+            "tied_states",
+            "adapt",
+            "allow_pipes",
+            "silence",
+            "rate",
+            "encoding",
+        )
+    }
     wfstlm.train_am(args.data, args.lexicon, **options).save(args.output)
 
 
-def decode(args: Namespace) -> int:
-    """recognise speech, and print `utterance-id word word ...` lines"""
-    from wfstlm.acoustic.data import gather
-    from wfstlm.acoustic.features import FRAME_SECONDS
-    from wfstlm.search.batch import decode_each
-    from wfstlm.search.rescoring import nbest_lines
-
-    options, utterances = search_options(args), gather(args.audio, args.encoding)
-    am, lexicon = wfstlm.load_am(args.am), wfstlm.Lexicon(args.lexicon, encoding=args.encoding)
-    decoder = wfstlm.Decoder(
-        am, lexicon, args.lm, nbest=args.nbest, skip_unknown=args.skip_unknown, **options
+def wer(args: Namespace) -> None:
+    """count word errors, as sclite does"""
+    counts = wfstlm.wer(
+        args.reference, args.hypothesis, case_sensitive=args.case_sensitive, encoding=args.encoding
     )
-    done = []
-    for utterance, result in decode_each(decoder, am, utterances):
-        if isinstance(result, InputError):
-            print(f"wfstlm: error: {result}", file=sys.stderr)
-            continue
-        if not result.complete:
-            notice(f"{utterance.id}: no final state was reached; this is the best partial path")
-        best = " ".join([utterance.id, *result.words])
-        print("\n".join(nbest_lines(utterance.id, result.alternatives)) or best, flush=True)
-        done.append(result)
-    if frames := sum(result.frames for result in done):
-        log.info(
-            "%d utterances, %.1f s of audio: %.0f active states a frame, real-time factor %.4f",
-            len(done),
-            frames * FRAME_SECONDS,
-            sum(result.active_states * result.frames for result in done) / frames,
-            sum(result.seconds for result in done) / (frames * FRAME_SECONDS),
-        )
-    return int(len(done) < len(utterances))
-
-
-def rescore(args: Namespace) -> None:
-    """choose from n-best lists with another model, and print `utterance-id word word ...` lines"""
-    weights = {name: search_options(args)[name] for name in ("lm_weight", "word_penalty")}
-    for name, ranked in wfstlm.rescore(
-        args.lists, args.lm, viterbi=args.viterbi, **weights
-    ).items():
-        print(name, *ranked[0].words)
+    print_fields(counts if args.json else counts | {"wer": f"{counts['wer']:.2f}%"}, args.json)

@@ -1,20 +1,29 @@
-"""A transcribed test set, scored once by the acoustic model and then decoded many times."""
+"""A transcribed test set, scored once by the acoustic model and then decoded many times.
+
+A model that adapts is adapted anew for each language model, which its first pass depends on.
+"""
 
 import time
 from dataclasses import asdict, dataclass
 
+import numpy as np
+
 from wfstlm.acoustic.data import Utterance, read_folder
 from wfstlm.acoustic.features import FRAME_SECONDS
 from wfstlm.acoustic.lexicon import LexiconLike, as_lexicon
-from wfstlm.acoustic.model import AcousticModel, as_acoustic_model, front_end_of
+from wfstlm.acoustic.model import AcousticModel, as_acoustic_model, parts_of
 from wfstlm.arrays import Floats
 from wfstlm.errors import InputError
 from wfstlm.experiments.word_errors import WordErrors
 from wfstlm.files import PathLike
 from wfstlm.model import Model
 from wfstlm.parallel import in_order
-from wfstlm.search.decoder import Decoder, Hypothesis
+from wfstlm.search.batch import adapt_to_speakers
+from wfstlm.search.decoder import Decoder, emissions_of
 from wfstlm.search.settings import SearchSettings
+from wfstlm.search.stream import Hypothesis
+
+_KEPT = 3  # Sets of emissions.
 
 
 @dataclass(frozen=True)
@@ -40,14 +49,24 @@ class SpeechSet:
         self.transcripts = [utterance.words for utterance in utterances]
         if not any(self.transcripts):
             raise InputError(f"{data}: the transcripts are empty, so there is no error rate")
-        scored = list(in_order(self._score, utterances))
-        self.emissions = [emissions for emissions, _ in scored]
-        self.acoustic_seconds = sum(seconds for _, seconds in scored)
+        self.utterances = utterances
+        self._scored: dict[Model | None, tuple[list[Floats], float]] = {}
 
-    def _score(self, utterance: Utterance) -> tuple[Floats, float]:
-        started = time.thread_time()
-        emissions = self.am.log_likelihoods(utterance.features(front_end_of(self.am)))
-        return emissions, time.thread_time() - started
+    def _emissions(self, decoder: Decoder, lm: Model) -> tuple[list[Floats], float]:
+        """With the processor time that they took."""
+        front_end, _, _, adapted = parts_of(self.am)
+        if (key := lm if adapted else None) not in self._scored:
+            speakers, seconds = adapt_to_speakers(decoder, self.am, self.utterances)
+
+            def score(utterance: Utterance) -> tuple[Floats, float]:
+                started, speaker = time.thread_time(), speakers.get(utterance.speaker)
+                blocks = emissions_of(decoder, utterance.cepstra(front_end), speaker)
+                return np.concatenate(list(blocks)), time.thread_time() - started
+
+            emissions, times = zip(*in_order(score, self.utterances), strict=True)
+            self._scored = dict(list(self._scored.items())[1 - _KEPT :])
+            self._scored[key] = list(emissions), seconds + sum(times)
+        return self._scored[key]
 
     def recognise(self, lm: Model, settings: SearchSettings, nbest: int = 0) -> Recognition:
         decoder = Decoder(
@@ -58,9 +77,10 @@ class SpeechSet:
             skip_unknown=self.skip_unknown,
             **asdict(settings),
         )
-        hypotheses = list(in_order(decoder.decode_emissions, self.emissions))
+        emissions, seconds = self._emissions(decoder, lm)
+        hypotheses = list(in_order(decoder.decode_emissions, emissions))
         frames = sum(h.frames for h in hypotheses)
-        seconds = self.acoustic_seconds + sum(h.seconds for h in hypotheses)
+        seconds += sum(h.seconds for h in hypotheses)
         return Recognition(
             hypotheses,
             WordErrors.of(self.transcripts, [h.words for h in hypotheses]),

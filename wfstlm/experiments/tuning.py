@@ -18,6 +18,7 @@ from wfstlm.search.settings import SearchSettings
 LM_WEIGHTS = (5.0, 8.0, 11.0, 15.0, 20.0, 27.0)
 WORD_PENALTIES = (-15.0, 0.0, 15.0, 30.0, 45.0)
 BEAMS = (220.0, 180.0, 150.0, 125.0, 105.0, 90.0, 75.0)
+_GRID_BEAM = 150.0
 MAX_ACTIVE = (5000, 2500, 1200, 600, 300)
 # Pruning may change the result of this share of the utterances.
 SEARCH_ERRORS = 0.01
@@ -48,7 +49,8 @@ def tune(
         return wer, [hypothesis.words for result in results for hypothesis in result.hypotheses]
 
     grid = [
-        SearchSettings(lm_weight=w, word_penalty=p) for w, p in product(LM_WEIGHTS, WORD_PENALTIES)
+        SearchSettings(_GRID_BEAM, lm_weight=w, word_penalty=p)
+        for w, p in product(LM_WEIGHTS, WORD_PENALTIES)
     ]
     rates = np.array([run(settings)[0] for settings in grid]).reshape(len(LM_WEIGHTS), -1)
     best = replace(grid[np.argmin(_smoothed(rates))], beam=BEAMS[0], max_active=MAX_ACTIVE[0])

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import io
 import os
+import shutil
 import struct
+import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -52,17 +55,34 @@ def holds_fsts(path: PathLike) -> bool:
 
 
 def read_archive(path: PathLike) -> list[pynini.Fst]:
+    return list(read_named(path).values())
+
+
+def write_archive(path: PathLike, fsts: Iterable[tuple[str, pynini.Fst]]) -> None:
+    import pynini
+
+    with tempfile.TemporaryDirectory() as folder, writing(path) as stream:
+        whole = Path(folder, "archive.far")
+        with pynini.Far(str(whole), "w") as archive:
+            for key, fst in fsts:
+                archive[key] = fst
+        with whole.open("rb") as written:
+            shutil.copyfileobj(written, stream)
+
+
+def read_named(path: PathLike) -> dict[str, pynini.Fst]:
     """The FSTs of a FAR, or the one of an FST file."""
     import pynini
 
     name = os.fspath(path)
     with reading(path) as stream:
         if stream.peek(4).startswith(FST_MAGIC):
-            return [read(stream, name)]
+            return {Path(path).stem: read(stream, name)}
     try:
-        archive, fsts = pynini.Far(name), []
+        archive, fsts = pynini.Far(name), dict[str, pynini.Fst]()
         while not archive.done():
-            fsts.append(archive.get_fst())
+            key = archive.get_key()
+            fsts[f"{key}/{len(fsts)}" if key in fsts else key] = archive.get_fst()
             archive.next()
         if not archive.error():
             return fsts

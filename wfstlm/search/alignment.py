@@ -1,46 +1,95 @@
 """Forced alignment: the decoder's search, with a transcript as its grammar."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
-import numpy as np
+import pynini
 
-from wfstlm import _kernel
-from wfstlm.acoustic.lexicon import Lexicon
-from wfstlm.acoustic.model import AcousticModel
-from wfstlm.arrays import Floats, Ints
-from wfstlm.automaton.convert import from_table
+from wfstlm.acoustic.lexicon import LexiconLike, as_lexicon
+from wfstlm.acoustic.model import AcousticModel, as_acoustic_model, cepstra_of
+from wfstlm.acoustic.tokens import TokensLike
+from wfstlm.arrays import Floats
 from wfstlm.automaton.table import table_of
-from wfstlm.search.network import network_of
+from wfstlm.errors import InputError
+from wfstlm.files import PathLike
+from wfstlm.search.coverage import needing_every_word
+from wfstlm.search.ctc import CtcDecoder
+from wfstlm.search.decoder import Decoder, decode_cepstra
+from wfstlm.search.lattice import TimedWord
+from wfstlm.search.stream import Hypothesis
 from wfstlm.text.vocabulary import Vocabulary
 
-_BEAMS = (300.0, 3000.0)
+_BEAMS = (300.0, 3000.0, float("inf"))
 
 
-class Aligner:
-    def __init__(self, am: AcousticModel, lexicon: Lexicon, vocabulary: Vocabulary) -> None:
-        hmms = am.to_fst()
-        phones = hmms.output_symbols()
-        assert phones is not None
-        words = lexicon.to_fst(phones, vocabulary.symbol_table(), silence=am.silence)
-        self.vocabulary, self.network = vocabulary, network_of(hmms, words)
+def align(
+    audio: PathLike | Floats,
+    transcript: str | Sequence[str],
+    *,
+    am: AcousticModel | PathLike,
+    lexicon: LexiconLike,
+    rate: int | None = None,
+) -> list[TimedWord]:
+    """When each word of the transcript is said, in a file or in samples at `rate`."""
+    am = as_acoustic_model(am)
+    return list(align_cepstra(cepstra_of(am, audio, rate), transcript, am, lexicon).timings)
 
-    def align(self, emissions: Floats, words: Sequence[str]) -> Ints | None:
-        """The HMM state of each frame, or None if no path fits the frames."""
-        labels = self.vocabulary.labels(words).tolist()
-        arcs = [(i, label, label, 0.0, i + 1) for i, label in enumerate(labels)]
-        transcript = from_table(table_of(arcs, {len(arcs): 0.0})).kernel
-        for beam in _BEAMS:
-            search = _kernel.Search(
-                self.network,
-                transcript,
-                beam,
-                max_active=2**31,
-                lm_weight=1,
-                word_penalty=0,
-                align=True,
-            )
-            search.begin()
-            search.advance(np.ascontiguousarray(emissions, np.float32))
-            if (path := search.best()).complete:
-                return np.array(path.inputs, np.int32) - 1
-        return None
+
+def align_emissions(
+    emissions: Any,
+    transcript: str | Sequence[str],
+    *,
+    tokens: TokensLike,
+    blank: int,
+    **options: Any,
+) -> list[TimedWord]:
+    """The same for CTC emissions. `options` are `CtcDecoder`'s, such as `frame_seconds`."""
+    return list(align_ctc(emissions, transcript, tokens, blank=blank, **options).timings)
+
+
+def align_cepstra(
+    cepstra: Floats,
+    transcript: str | Sequence[str],
+    am: AcousticModel,
+    lexicon: LexiconLike,
+    skip_unknown: bool = False,
+) -> Hypothesis:
+    def search(grammar: pynini.Fst, beam: float) -> Hypothesis:
+        return decode_cepstra(
+            Decoder(am, lexicon, grammar, beam=beam, skip_unknown=skip_unknown), cepstra
+        )
+
+    lexicon = as_lexicon(lexicon)
+    return _forced(transcript, search)
+
+
+def align_ctc(
+    emissions: Any, transcript: str | Sequence[str], tokens: TokensLike, **options: Any
+) -> Hypothesis:
+    def search(grammar: pynini.Fst, beam: float) -> Hypothesis:
+        return CtcDecoder(tokens, grammar, beam=beam, **options).decode(emissions)
+
+    return _forced(transcript, search)
+
+
+def _forced(
+    transcript: str | Sequence[str], search: Callable[[pynini.Fst, float], Hypothesis]
+) -> Hypothesis:
+    words = transcript.split() if isinstance(transcript, str) else list(transcript)
+    if not words:
+        raise InputError("the transcript is empty")
+    vocabulary = Vocabulary.of(words)
+    arcs = [
+        (i, label, label, 0.0, i + 1) for i, label in enumerate(vocabulary.labels(words).tolist())
+    ]
+    symbols = vocabulary.symbol_table()
+    grammar = table_of(arcs, {len(arcs): 0.0}).to_fst("standard", symbols, symbols)
+    for beam in _BEAMS:
+        with needing_every_word():
+            result = search(grammar, beam)
+        if result.complete:
+            return result
+    raise InputError(
+        f"the transcript does not fit into {result.frames} frames; "
+        "check that it is this recording's"
+    )

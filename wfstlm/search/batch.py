@@ -2,20 +2,25 @@
 
 import os
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import pynini
 
-from wfstlm.acoustic.data import Utterance, gather
+from wfstlm.acoustic.data import Utterance, by_speaker, gather
+from wfstlm.acoustic.emissions import read_emissions
 from wfstlm.acoustic.lexicon import LexiconLike
-from wfstlm.acoustic.model import AcousticModel, as_acoustic_model, front_end_of
-from wfstlm.errors import InputError
+from wfstlm.acoustic.model import AcousticModel, as_acoustic_model, parts_of
+from wfstlm.errors import InputError, naming
 from wfstlm.files import PathLike
 from wfstlm.model import Model
 from wfstlm.parallel import in_order
-from wfstlm.search.decoder import Decoder, Hypothesis
+from wfstlm.search.decoder import Decoder, Speaker, adapt, decode_cepstra
+from wfstlm.search.stream import Hypothesis
+
+Results = Iterator[tuple[str, Hypothesis | InputError]]
 
 
 def decode(
@@ -24,31 +29,77 @@ def decode(
     am: AcousticModel | PathLike,
     lexicon: LexiconLike,
     lm: Model | PathLike | pynini.Fst,
+    allow_pipes: bool = False,
     **options: Any,
 ) -> dict[str, Hypothesis]:
     """Recognises data folders and audio files, by utterance id. `options` are `Decoder`'s."""
     am = as_acoustic_model(am)
-    utterances = gather([audio] if isinstance(audio, str | os.PathLike) else audio)
+    utterances = gather(
+        [audio] if isinstance(audio, str | os.PathLike) else audio, allow_pipes=allow_pipes
+    )
     results = {}
-    for utterance, result in decode_each(Decoder(am, lexicon, lm, **options), am, utterances):
+    for name, result in decode_each(Decoder(am, lexicon, lm, **options), am, utterances):
         if isinstance(result, InputError):
             raise result
-        if utterance.id in results:
-            raise InputError(f"two utterances have the id {utterance.id!r}; decode them apart")
-        results[utterance.id] = result
+        results[name] = result
     return results
 
 
-def decode_each(
-    decoder: Decoder, am: AcousticModel, utterances: Iterable[Utterance]
-) -> Iterator[tuple[Utterance, Hypothesis | InputError]]:
-    def work(utterance: Utterance) -> tuple[Utterance, Hypothesis | InputError]:
-        started = time.thread_time()
+def decode_each(decoder: Decoder, am: AcousticModel, utterances: list[Utterance]) -> Results:
+    speakers, seconds = adapt_to_speakers(decoder, am, utterances)
+
+    def work(utterance: Utterance) -> tuple[str, Hypothesis | InputError]:
+        started = time.thread_time() - seconds / len(utterances)
         try:
-            emissions = am.log_likelihoods(utterance.features(front_end_of(am)))
-            result = decoder.decode_emissions(emissions)
+            cepstra = utterance.cepstra(parts_of(am).front_end)
+            with naming(utterance.id):
+                result = decode_cepstra(decoder, cepstra, speakers.get(utterance.speaker))
         except InputError as error:
-            return utterance, error
-        return utterance, replace(result, seconds=time.thread_time() - started)
+            return utterance.id, error
+        return utterance.id, replace(result, seconds=time.thread_time() - started)
 
     return in_order(work, utterances)
+
+
+def adapt_to_speakers(
+    decoder: Decoder, am: AcousticModel, utterances: list[Utterance]
+) -> tuple[dict[str | None, Speaker], float]:
+    """If the model adapts: the speakers that utt2spk names, and the processor time that took."""
+    front_end, _, _, adapted = parts_of(am)
+    named = [utterance for utterance in utterances if utterance.speaker and adapted]
+
+    def work(own: list[int]) -> tuple[str | None, Speaker | None, float]:
+        started, cepstra = time.thread_time(), []
+        for i in own:
+            with suppress(InputError):  # It is reported when its turn comes to be decoded.
+                cepstra.append(named[i].cepstra(front_end))
+        speaker = adapt(decoder, cepstra) if cepstra else None
+        return named[own[0]].speaker, speaker, time.thread_time() - started
+
+    found = list(in_order(work, by_speaker(named)))
+    return {name: speaker for name, speaker, _ in found if speaker}, sum(row[2] for row in found)
+
+
+def each_matrix(paths: Iterable[PathLike], search: Callable[[str, Any], Hypothesis]) -> Results:
+    """Searches every matrix of these files."""
+
+    def matrices() -> Iterator[tuple[str, Any]]:
+        seen = set()
+        for path in paths:
+            try:
+                for name, matrix in read_emissions(path):
+                    twice = InputError(f"two matrices have the id {name!r}; decode them apart")
+                    yield name, twice if name in seen else matrix
+                    seen.add(name)
+            except InputError as error:
+                yield os.fspath(path), error
+
+    def work(item: tuple[str, Any]) -> tuple[str, Hypothesis | InputError]:
+        name, matrix = item
+        try:
+            with naming(name):
+                return name, matrix if isinstance(matrix, InputError) else search(name, matrix)
+        except InputError as error:
+            return name, error
+
+    return in_order(work, matrices())

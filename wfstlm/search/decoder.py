@@ -1,55 +1,45 @@
-"""Viterbi beam search over (H∘L)∘G, composed on the fly."""
+"""Recognises speech with GMM-HMMs: Viterbi beam search over (H∘C∘L)∘G, composed on the fly."""
 
 from __future__ import annotations
 
-import threading
 import time
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pynini
 
-from wfstlm import _kernel
-from wfstlm.acoustic.features import FRAME_SECONDS
-from wfstlm.acoustic.lexicon import Lexicon, LexiconLike, as_lexicon
-from wfstlm.acoustic.model import AcousticModel, as_acoustic_model
+from wfstlm.acoustic.adaptation import fit_transform, transformed
+from wfstlm.acoustic.features import (
+    CONTEXT,
+    FRAME_SECONDS,
+    CepstraStream,
+    feature_blocks,
+    with_differences,
+)
+from wfstlm.acoustic.lexicon import LexiconLike, as_lexicon
+from wfstlm.acoustic.model import AcousticModel, as_acoustic_model, cepstra_of, parts_of
 from wfstlm.arrays import Floats
 from wfstlm.automaton.table import ArcTable
-from wfstlm.errors import InputError, Malformed, UsageError, notice, some
 from wfstlm.files import PathLike
 from wfstlm.model import Model, as_model, stored_of
-from wfstlm.search.nbest import Path, best_paths
-from wfstlm.search.network import network_of
-from wfstlm.search.rescoring import Alternative
+from wfstlm.search.coverage import missing_words
+from wfstlm.search.network import hmm_graph
 from wfstlm.search.settings import SearchSettings
+from wfstlm.search.stream import Engine, Hypothesis, Reader, Stream, states_of
+from wfstlm.text.vocabulary import symbol_table
 
-_FRAMES_AT_ONCE = 1000  # Between two chances for Python to see Ctrl-C.
+_ADAPTATION_FRAMES = 30_000  # Five minutes say enough about a speaker.
 
 
-@dataclass(frozen=True)
-class Hypothesis:
-    """The best path that the search found."""
-
-    words: tuple[str, ...]
-    cost: float  # Acoustic + lm_weight · lm_cost + word_penalty · words.
-    lm_cost: float  # −ln p of the path through G, </s> included.
-    complete: bool  # If not, no path reached a final state and this is the best partial one.
-    frames: int
-    active_states: float  # The mean over frames.
-    seconds: float  # Processor time.
-    alternatives: tuple[Alternative, ...] = ()  # With `nbest`: distinct, and the best first.
-
-    @property
-    def text(self) -> str:
-        return " ".join(self.words)
-
-    @property
-    def real_time_factor(self) -> float:
-        return self.seconds / (max(self.frames, 1) * FRAME_SECONDS)
+class Speaker(NamedTuple):
+    mean: Floats
+    transform: Floats | None = None
 
 
 class Decoder:
-    """Recognises speech. Threads can share one.
+    """Recognises audio. Threads can share one.
 
     Args:
         am: An acoustic model, or its file.
@@ -59,7 +49,8 @@ class Decoder:
         max_active: At most this many states go on to the next frame.
         lm_weight: Multiplies the language model's costs.
         word_penalty: Is added for each word.
-        nbest: List up to this many word sequences, among those that pruning left.
+        lattice_beam: Gives a lattice of the paths this close to the best, and confidences.
+        nbest: Lists up to this many word sequences from the lattice.
         skip_unknown: Drop pronunciations that have a phone which `am` lacks.
     """
 
@@ -73,33 +64,45 @@ class Decoder:
         max_active: int = SearchSettings.max_active,
         lm_weight: float = SearchSettings.lm_weight,
         word_penalty: float = SearchSettings.word_penalty,
+        lattice_beam: float | None = None,
         nbest: int = 0,
         skip_unknown: bool = False,
     ) -> None:
-        if nbest < 0:
-            raise UsageError(f"nbest must be 0 or more, not {nbest}")
-        self._nbest = nbest
-        self._settings = SearchSettings(beam, max_active, lm_weight, word_penalty)
-        self._am, lexicon = as_acoustic_model(am), as_lexicon(lexicon)
-        self._lm = as_model(lm)
-        self._vocabulary, self._grammar, _ = stored_of(self._lm)
-        self._hmms = self._am.to_fst()
-        phones = self._hmms.output_symbols()
-        assert phones is not None
-        self._lexicon = lexicon.to_fst(
-            phones,
-            self._vocabulary.symbol_table(),
-            silence=self._am.silence,
-            skip_unknown=skip_unknown,
+        settings = SearchSettings(beam, max_active, lm_weight, word_penalty)
+        self._am, self._lm, lexicon = as_acoustic_model(am), as_model(lm), as_lexicon(lexicon)
+        self._parts, (vocabulary, grammar, _) = parts_of(self._am), stored_of(self._lm)
+        phones, words = (
+            symbol_table(["<eps>", *self._am.phones], "phones"),
+            vocabulary.symbol_table(),
         )
-        self._report_coverage(lexicon)
-        self._network = network_of(self._hmms, self._lexicon)
-        self._per_thread = threading.local()
+        self._lexicon = lexicon.to_fst(
+            phones, words, silence=self._am.silence, skip_unknown=skip_unknown
+        )
+        sayable = {
+            vocabulary.symbols[label] for label in ArcTable.from_fst(self._lexicon).olabels.tolist()
+        }
+        self._missing = missing_words(self._lm.words, sayable, str(lexicon), lexicon.words)
+        network = hmm_graph(self._parts.units, self._lexicon).compiled(len(vocabulary))
+        self._reader = Reader(vocabulary, self._parts.units.columns)
+        self._engine = Engine(
+            network, grammar.kernel, settings, FRAME_SECONDS, nbest=nbest, lattice_beam=lattice_beam
+        )
+        self._first_pass = Engine(network, grammar.kernel, settings, FRAME_SECONDS, align=True)
+
+    @property
+    def missing_words(self) -> list[str]:
+        """The language model's words that have no pronunciation."""
+        return list(self._missing)
 
     @property
     def H(self) -> pynini.Fst:
-        """From HMM states to phones."""
-        return self._hmms.copy()
+        """From HMM states to phones, or to triphones."""
+        return self._am.to_fst()
+
+    @property
+    def C(self) -> pynini.Fst:
+        """From triphones to phones; for monophones, the identity."""
+        return self._am.context_fst()
 
     @property
     def L(self) -> pynini.Fst:
@@ -112,80 +115,87 @@ class Decoder:
         return self._lm.to_fst()
 
     def decode(self, audio: PathLike | Floats, rate: int | None = None) -> Hypothesis:
-        """Recognises a file, or samples at `rate`."""
+        """Recognises a file, or samples at `rate`. A model that adapts does so on this alone."""
         started = time.thread_time()
-        result = self.decode_emissions(self._am.log_likelihoods(self._am.features(audio, rate)))
+        result = decode_cepstra(self, cepstra_of(self._am, audio, rate))
         return replace(result, seconds=time.thread_time() - started)
 
     def decode_emissions(self, emissions: Floats) -> Hypothesis:
-        """Searches log-likelihoods, with a row for each frame and a column for each HMM state."""
-        started = time.thread_time()
-        frames = np.ascontiguousarray(emissions, np.float32)
-        columns = self._hmms.num_states() - 1
-        if frames.ndim != 2 or frames.shape[1] != columns:
-            raise InputError(f"expected a column for each of {columns} states, not {frames.shape}")
-        if not (frames < np.inf).all():
-            raise InputError("the emissions hold NaN or +inf; pass log-likelihoods")
-        try:
-            search = self._search()
-            search.begin()
-            for at in range(0, len(frames), _FRAMES_AT_ONCE):
-                search.advance(frames[at : at + _FRAMES_AT_ONCE])
-            path = search.best()
-        except Malformed:
-            self._per_thread.search = None  # It stopped half way through a state.
-            raise
-        paths = []
-        if self._nbest:
-            paths = best_paths(search.links(), self._nbest) or [
-                Path(tuple(path.words), path.cost, path.lm_cost)
-            ]
-        return Hypothesis(
-            alternatives=tuple(map(self._alternative, paths)),
-            words=tuple(self._vocabulary.symbols[label] for label in path.words),
-            cost=path.cost,
-            lm_cost=path.lm_cost,
-            complete=path.complete,
-            frames=len(frames),
-            active_states=path.active / max(len(frames), 1),
-            seconds=time.thread_time() - started,
-        )
+        """Searches log-likelihoods, with a row for each frame and a column for each tied state."""
+        return _search(self._engine, self._reader, [emissions])
 
-    def _alternative(self, path: Path) -> Alternative:
-        s = self._settings
-        acoustic = path.cost - s.lm_weight * path.lm_cost - s.word_penalty * len(path.words)
-        return Alternative(
-            tuple(self._vocabulary.symbols[label] for label in path.words), acoustic, path.lm_cost
-        )
+    def stream(self, rate: int | None = None) -> AudioStream:
+        """For samples at `rate` that come in chunks."""
+        return AudioStream(self, rate or self._parts.front_end.rate)
 
-    def _search(self) -> _kernel.Search:
-        """Each thread keeps its search, and with it the composed states that it has met."""
-        search: _kernel.Search | None = getattr(self._per_thread, "search", None)
-        if search is None:
-            s = self._settings
-            search = self._per_thread.search = _kernel.Search(
-                self._network,
-                self._grammar.kernel,
-                beam=s.beam,
-                max_active=int(min(s.max_active, 2**31)),
-                lm_weight=s.lm_weight,
-                word_penalty=s.word_penalty,
-                word_graph=self._nbest > 0,
+
+class AudioStream:
+    """Gives partial results as audio comes, and ends with the same result as in one piece.
+
+    The features depend on the mean of the whole utterance. Partial results use the mean so far, and
+    `finish` searches again with the true one.
+    """
+
+    def __init__(self, decoder: Decoder, rate: int) -> None:
+        self._decoder, self._cepstra = decoder, CepstraStream(decoder._parts.front_end, rate)
+        self._live = Stream(decoder._engine, decoder._reader)
+        self._recent = np.empty((0, decoder._parts.front_end.cepstra), np.float32)
+        self._total, self._seen, self._searched = np.zeros(self._recent.shape[1]), 0, 0
+
+    def feed(self, samples: Floats) -> None:
+        new = self._cepstra.feed(samples)
+        self._recent = np.concatenate([self._recent, new])
+        self._total, self._seen = self._total + new.sum(axis=0), self._seen + len(new)
+
+    def partial(self) -> Hypothesis:
+        """The best path so far, without a word that is still under way."""
+        if (ready := self._seen - CONTEXT - self._searched) > 0:
+            features = with_differences(self._recent, self._total / self._seen)
+            self._live.feed(
+                self._decoder._am.log_likelihoods(features[-CONTEXT - ready : -CONTEXT])
             )
-        return search
+            self._recent, self._searched = self._recent[-2 * CONTEXT :], self._searched + ready
+        return self._live.partial()
 
-    def _report_coverage(self, lexicon: Lexicon) -> None:
-        spoken = {self._vocabulary.symbols[i] for i in ArcTable.from_fst(self._lexicon).olabels}
-        silent = [word for word in self._lm.words if word not in spoken]
-        if len(silent) == len(self._lm.words):
-            advice = "check that they are for the same language and phone set"
-            if set(silent) & set(lexicon.words):
-                advice = "every shared word has a phone that the acoustic model lacks"
-            elif {w.casefold() for w in silent} & {w.casefold() for w in lexicon.words}:
-                advice = "they differ in case, so write both in the same case"
-            raise InputError(f"{lexicon} and the language model share no usable word; {advice}")
-        if silent:
-            notice(
-                f"{len(silent)} of the language model's {len(self._lm.words)} words have no "
-                f"pronunciation and cannot be recognised: {some(silent)}"
-            )
+    def finish(self) -> Hypothesis:
+        self._live.finish()
+        return decode_cepstra(self._decoder, self._cepstra.finish())
+
+
+def decode_cepstra(decoder: Decoder, cepstra: Floats, speaker: Speaker | None = None) -> Hypothesis:
+    return _search(decoder._engine, decoder._reader, emissions_of(decoder, cepstra, speaker))
+
+
+def emissions_of(decoder: Decoder, cepstra: Floats, speaker: Speaker | None) -> Iterator[Floats]:
+    """A block at a time. With no speaker, the utterance is all that is known of one."""
+    (mean, transform), adapted = speaker or adapt(decoder, [cepstra]), decoder._parts.adapted
+    for features in feature_blocks(cepstra, mean):
+        if adapted is None or transform is None:
+            yield decoder._am.log_likelihoods(features)
+        else:
+            yield adapted.log_likelihoods(transformed(features, transform))
+
+
+def adapt(decoder: Decoder, cepstra: Sequence[Floats]) -> Speaker:
+    """A first pass aligns the speaker's frames, and the transform is fitted to that alignment."""
+    front_end, units, _, adapted = decoder._parts
+    mean, budget, aligned = front_end.mean(cepstra), _ADAPTATION_FRAMES, []
+    if adapted is None:
+        return Speaker(mean)
+    for each in cepstra:
+        for features in feature_blocks(each[: max(budget, 0)], mean):
+            stream = Stream(decoder._first_pass, decoder._reader)
+            stream.feed(decoder._am.log_likelihoods(features))
+            stream.finish()
+            states = states_of(stream)
+            is_speech = ~units.is_silence[states]
+            aligned.append((features[: len(states)][is_speech], states[is_speech]))
+        budget -= len(each)
+    return Speaker(mean, fit_transform(aligned, adapted))
+
+
+def _search(engine: Engine, reader: Reader, blocks: Iterable[Floats]) -> Hypothesis:
+    stream = Stream(engine, reader)
+    for emissions in blocks:
+        stream.feed(emissions)
+    return stream.finish()

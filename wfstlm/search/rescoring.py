@@ -5,23 +5,15 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from wfstlm.errors import InputError
 from wfstlm.files import PathLike, read_lines
 from wfstlm.model import Model, as_model
+from wfstlm.search.lattice import Alternative
 from wfstlm.search.settings import SearchSettings
 
 _FORM = "an n-best line is 'utterance-id acoustic-cost lm-cost word ...', as decode --nbest prints"
-
-
-@dataclass(frozen=True)
-class Alternative:
-    """One entry of an n-best list. Costs are −ln p, with no weight or penalty."""
-
-    words: tuple[str, ...]
-    acoustic_cost: float  # With the HMMs' transitions and the lexicon's costs.
-    lm_cost: float
 
 
 def rescore(

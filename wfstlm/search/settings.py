@@ -2,10 +2,10 @@
 
 import json
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 
-from wfstlm.errors import InputError, UsageError
+from wfstlm.errors import InputError, UsageError, some
 from wfstlm.files import PathLike, name_of, read_blocks
 
 
@@ -13,7 +13,7 @@ from wfstlm.files import PathLike, name_of, read_blocks
 class SearchSettings:
     """A path costs acoustic + lm_weight · language model + word_penalty · words, all in nats."""
 
-    beam: float = 150.0
+    beam: float = 200.0
     max_active: int = 5000
     lm_weight: float = 12.0
     word_penalty: float = 0.0
@@ -25,14 +25,31 @@ class SearchSettings:
             raise UsageError("the LM weight must be finite and 0 or more, and the penalty finite")
 
 
-def read_settings(path: PathLike) -> SearchSettings:
-    """Reads the JSON that `wfstlm tune` prints. Other keys, such as its WER, are passed over."""
+CTC_SETTINGS = SearchSettings(beam=20.0, max_active=1000, lm_weight=0.5, word_penalty=-1.0)
+CTC_FRAME_SECONDS = 0.02
+UNKNOWN_PENALTY = 6.0
+HOT_WORD_BONUS = 10.0
+
+
+def read_settings(path: PathLike, defaults: SearchSettings) -> SearchSettings:
+    """Reads the JSON that `wfstlm tune` prints."""
     try:
         given = json.loads("".join(block.text for block in read_blocks(path)))
     except json.JSONDecodeError as error:
         raise InputError(f"{name_of(path)}:{error.lineno}: not JSON ({error.msg})") from None
     names = [field.name for field in fields(SearchSettings)]
-    known = {name: given[name] for name in names if isinstance(given, dict) and name in given}
+    known = (
+        {key.replace("-", "_"): value for key, value in given.items()}
+        if isinstance(given, dict)
+        else {}
+    )
     if not known or not all(isinstance(value, Real) for value in known.values()):
         raise InputError(f"{name_of(path)}: expected numbers for {', '.join(names)}")
-    return SearchSettings(**known)
+    if unknown := [key for key in known if key not in names]:
+        raise InputError(
+            f"{name_of(path)}: there is no setting {some(unknown)}; use {', '.join(names)}"
+        )
+    try:
+        return replace(defaults, **known)
+    except UsageError as error:
+        raise InputError(f"{name_of(path)}: {error}") from None

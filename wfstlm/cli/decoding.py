@@ -1,0 +1,224 @@
+"""Commands that search: on audio with GMM-HMMs, or on a neural model's CTC emissions."""
+
+from __future__ import annotations
+
+import sys
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING, Any
+
+import wfstlm
+from wfstlm.cli.arguments import (
+    Commands,
+    add_acoustics,
+    add_encoding,
+    add_pipes,
+    add_search,
+    command,
+    search_options,
+)
+from wfstlm.cli.results import add_formats, print_results, print_words
+from wfstlm.errors import InputError, UsageError, naming
+from wfstlm.files import check_output, write_lines
+from wfstlm.search.settings import CTC_FRAME_SECONDS, CTC_SETTINGS, UNKNOWN_PENALTY, SearchSettings
+
+if TYPE_CHECKING:
+    from wfstlm.acoustic.data import Utterance
+
+_CTC_ONLY = ("tokens", "blank", "delimiter", "frame_seconds", "hot_words", "unknown_penalty")
+
+
+def add_commands(commands: Commands) -> None:
+    parser = command(
+        commands, "decode", decode, "data/test --am mono.am --lexicon lexicon.txt --lm lm.wlm"
+    )
+    parser.add_argument("--lm", required=True, metavar="MODEL")
+    ctc = _add_inputs(parser, "data folders, WAV or FLAC")
+    ctc.add_argument(
+        "--hot-words",
+        metavar="FILE",
+        help="a word or phrase a line, then optionally a tab and its bonus",
+    )
+    ctc.add_argument(
+        "--unknown-penalty",
+        type=float,
+        metavar="P",
+        help=f"of a word outside the vocabulary; inf allows none (default: {UNKNOWN_PENALTY:g})",
+    )
+    add_formats(parser)
+    parser.add_argument(
+        "--nbest", type=int, default=0, metavar="N", help="print N-best lists, with costs"
+    )
+    parser.add_argument("--lattices", metavar="FAR", help="write word lattices")
+    parser.add_argument("--lattice-beam", type=float, metavar="B", help="(default: half the beam)")
+    parser.add_argument(
+        "--list-missing", metavar="FILE", help="write the model's words that have no pronunciation"
+    )
+    add_search(parser, ctc=True)
+
+    parser = command(commands, "align", align, "data/train --am mono.am --lexicon lexicon.txt")
+    ctc = _add_inputs(parser, "data folders with text")
+    ctc.add_argument("--text", metavar="FILE", help="transcripts: 'id word word ...'")
+    add_formats(parser, ctm=False)
+    parser.set_defaults(lattices=None, ctm=True)
+
+    parser = command(commands, "rescore", rescore, "lattices.far --lm big.wlm")
+    parser.add_argument(
+        "lists", metavar="FAR_OR_NBEST", help="from decode --lattices or --nbest; - is stdin"
+    )
+    parser.add_argument("--lm", required=True, metavar="MODEL")
+    parser.add_argument(
+        "--viterbi", action="store_true", help="for lists: take the best path, not the sum"
+    )
+    parser.add_argument("--lattices", metavar="FAR", help="write the rescored lattices")
+    add_formats(parser)
+    add_search(parser, beams=False)
+
+
+def _add_inputs(parser: ArgumentParser, what: str) -> Any:
+    parser.add_argument("audio", nargs="*", metavar="DATA", help=what)
+    add_acoustics(parser, required=False)
+    add_pipes(parser)
+    add_encoding(parser)
+    ctc = parser.add_argument_group("CTC, in place of audio and --am")
+    ctc.add_argument("--emissions", nargs="+", metavar="FILE", help=".npy, .npz or Kaldi archives")
+    ctc.add_argument("--tokens", metavar="FILE", help="one a line, or a vocab.json")
+    ctc.add_argument("--blank", type=int, metavar="N", help="the blank's column, from 0")
+    ctc.add_argument("--delimiter", metavar="TOKEN", help="between words (default: | or a space)")
+    ctc.add_argument(
+        "--frame-seconds", type=float, metavar="S", help=f"(default: {CTC_FRAME_SECONDS})"
+    )
+    return ctc
+
+
+def decode(args: Namespace) -> int:
+    """recognise audio or CTC emissions, and print `utterance-id word word ...` lines"""
+    from wfstlm.acoustic.data import gather
+    from wfstlm.search.batch import decode_each, each_matrix
+    from wfstlm.search.hot_words import read_hot_words
+
+    inputs = [
+        args.lm,
+        args.am,
+        args.lexicon,
+        args.tokens,
+        args.hot_words,
+        args.settings,
+        *args.audio,
+        *(args.emissions or []),
+    ]
+    for output in filter(None, (args.lattices, args.list_missing)):
+        check_output(output, inputs)
+    ctc = _ctc_options(args)
+    options = search_options(args, CTC_SETTINGS if ctc else SearchSettings())
+    needs_lattice = (args.lattices or args.ctm or args.json) and not args.nbest
+    beam = options["beam"] / 2 if needs_lattice and args.lattice_beam is None else args.lattice_beam
+    options |= {"nbest": args.nbest, "lattice_beam": beam}
+    if ctc:
+        hot_words = read_hot_words(ctc.pop("hot_words"), args.encoding) if args.hot_words else {}
+        reader = wfstlm.CtcDecoder(lm=args.lm, **ctc, **options)
+        reader.stream(hot_words=hot_words)  # Refuses one that cannot be spelt, before any work.
+        missing = reader.missing_words
+        results = each_matrix(
+            args.emissions, lambda _, matrix: reader.decode(matrix, hot_words=hot_words)
+        )
+    else:
+        utterances = gather(args.audio, args.encoding, allow_pipes=args.allow_pipes)
+        am, lexicon = wfstlm.load_am(args.am), wfstlm.Lexicon(args.lexicon, encoding=args.encoding)
+        decoder = wfstlm.Decoder(am, lexicon, args.lm, skip_unknown=args.skip_unknown, **options)
+        missing, results = decoder.missing_words, decode_each(decoder, am, utterances)
+    if args.list_missing:
+        write_lines(args.list_missing, missing)
+    return print_results(args, results)
+
+
+def align(args: Namespace) -> int:
+    """find when each word of a transcript is said, and print CTM"""
+    from wfstlm.acoustic.data import gather
+    from wfstlm.acoustic.model import parts_of
+    from wfstlm.experiments.transcripts import read_transcripts
+    from wfstlm.parallel import in_order
+    from wfstlm.search.alignment import align_cepstra, align_ctc
+    from wfstlm.search.batch import each_matrix
+
+    ctc = _ctc_options(args)
+    if bool(ctc) != bool(args.text):
+        raise UsageError("--emissions and --text go together; a data folder has its own text")
+    if ctc:
+        texts = read_transcripts(args.text, args.encoding)
+
+        def align_matrix(name: str, matrix: Any) -> wfstlm.Hypothesis:
+            if name not in texts:
+                raise InputError(f"{args.text} has no transcript for it")
+            return align_ctc(matrix, texts[name], **ctc)
+
+        return print_results(args, each_matrix(args.emissions, align_matrix))
+    utterances = gather(args.audio, args.encoding, transcribed=True, allow_pipes=args.allow_pipes)
+    am, lexicon = wfstlm.load_am(args.am), wfstlm.Lexicon(args.lexicon, encoding=args.encoding)
+
+    def align_audio(utterance: Utterance) -> tuple[str, wfstlm.Hypothesis | InputError]:
+        try:
+            cepstra = utterance.cepstra(parts_of(am).front_end)
+            with naming(utterance.id):
+                return utterance.id, align_cepstra(
+                    cepstra, utterance.words, am, lexicon, args.skip_unknown
+                )
+        except InputError as error:
+            return utterance.id, error
+
+    return print_results(args, in_order(align_audio, utterances))
+
+
+def rescore(args: Namespace) -> int:
+    """choose from lattices or n-best lists with another model, and print as decode does"""
+    from wfstlm.formats.openfst import holds_fsts
+
+    options = search_options(args, SearchSettings())
+    weights = {name: options[name] for name in ("lm_weight", "word_penalty")}
+    if not holds_fsts(args.lists):
+        if args.ctm or args.json or args.lattices:
+            raise UsageError("n-best lists have no times; rescore what decode --lattices wrote")
+        for name, ranked in wfstlm.rescore(
+            args.lists, args.lm, viterbi=args.viterbi, **weights
+        ).items():
+            print(name, *ranked[0].words)
+        return 0
+    if args.lattices:
+        check_output(args.lattices, [args.lists, args.lm, args.settings])
+    # A lattice knows the weights that it was made with.
+    given = {
+        name: value
+        for name, value in weights.items()
+        if args.settings or getattr(args, name) is not None
+    }
+    model, lattices = wfstlm.load(args.lm), wfstlm.load_lattices(args.lists)
+    rescored = {}
+    for name, lattice in lattices.items():
+        try:
+            rescored[name] = lattice.rescore(model, **given)
+            print_words(args, name, rescored[name].best())
+        except InputError as error:
+            print(f"wfstlm: error: {name}: {error}", file=sys.stderr)
+    if args.lattices and rescored:
+        wfstlm.save_lattices(args.lattices, rescored)
+    return int(len(rescored) < len(lattices))
+
+
+def _ctc_options(args: Namespace) -> dict[str, Any]:
+    """Empty if the input is audio."""
+    given = {name: value for name in _CTC_ONLY if (value := getattr(args, name, None)) is not None}
+    if not args.emissions:
+        if given:
+            raise UsageError(f"--{next(iter(given)).replace('_', '-')} is for --emissions")
+        if not (args.audio and args.am and args.lexicon):
+            raise UsageError(
+                "give audio with --am and --lexicon, or --emissions with --tokens and --blank"
+            )
+        return {}
+    if args.audio or args.am or args.tokens is None or args.blank is None:
+        raise UsageError("--emissions needs --tokens and --blank, and takes no audio or --am")
+    lexicon = args.lexicon and wfstlm.Lexicon(args.lexicon, encoding=args.encoding)
+    return given | {
+        "lexicon": lexicon,
+        "skip_unknown": args.skip_unknown,
+        "encoding": args.encoding,
+    }

@@ -1,0 +1,251 @@
+"""Recognises a neural model's CTC emissions, by the same search."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pynini
+
+from wfstlm.acoustic.emissions import log_probabilities
+from wfstlm.acoustic.lexicon import LexiconLike, as_lexicon, pronunciations
+from wfstlm.acoustic.tokens import WORD_START, Tokens, TokensLike
+from wfstlm.arrays import Costs, Ints
+from wfstlm.errors import InputError, UsageError
+from wfstlm.files import PathLike
+from wfstlm.model import Model, as_model, stored_of
+from wfstlm.search.coverage import missing_words
+from wfstlm.search.ctc_graph import ROOT, Builder
+from wfstlm.search.hot_words import HotWords, bonuses
+from wfstlm.search.lattice import Links
+from wfstlm.search.settings import (
+    CTC_FRAME_SECONDS,
+    CTC_SETTINGS,
+    UNKNOWN_PENALTY,
+    SearchSettings,
+)
+from wfstlm.search.spelling import from_lexicon, spell
+from wfstlm.search.stream import Engine, Hypothesis, Reader, Stream
+from wfstlm.text.vocabulary import UNKNOWN
+
+_UNKNOWN_TOKEN_COST = (
+    1.0  # For each token of an unknown word, so that it cannot swallow known ones.
+)
+_CACHED_HOT_WORDS = 8
+
+
+class CtcDecoder:
+    """Recognises CTC emissions: logits, log-probabilities or probabilities. Threads can share one.
+
+    Args:
+        tokens: One for each column: a list, a mapping to columns, or a file (text or vocab.json).
+        lm: A model, its file, or a pynini acceptor with a symbol table.
+        blank: The blank's column; -1 is the last.
+        lexicon: Spellings in tokens. By default the model's words are spelt as they are written.
+        delimiter: The token between words; by default "|" or a space, or none for pieces.
+        unknown_penalty: The cost of a word outside the vocabulary; `math.inf` allows none.
+        frame_seconds: The length of a frame, for times.
+        encoding: Of the files.
+
+    The other arguments are `Decoder`'s.
+    """
+
+    def __init__(
+        self,
+        tokens: TokensLike,
+        lm: Model | PathLike | pynini.Fst,
+        *,
+        blank: int,
+        lexicon: LexiconLike | None = None,
+        delimiter: str | None = None,
+        unknown_penalty: float = UNKNOWN_PENALTY,
+        frame_seconds: float = CTC_FRAME_SECONDS,
+        beam: float = CTC_SETTINGS.beam,
+        max_active: int = CTC_SETTINGS.max_active,
+        lm_weight: float = CTC_SETTINGS.lm_weight,
+        word_penalty: float = CTC_SETTINGS.word_penalty,
+        lattice_beam: float | None = None,
+        nbest: int = 0,
+        skip_unknown: bool = False,
+        encoding: str = "utf-8",
+    ) -> None:
+        if not unknown_penalty >= 0:
+            raise UsageError(
+                f"the penalty for unknown words must be 0 or more, not {unknown_penalty}"
+            )
+        settings = SearchSettings(beam, max_active, lm_weight, word_penalty)
+        self._tokens, self._lm = (
+            Tokens.of(tokens, blank, delimiter, encoding, lexicon is not None),
+            as_model(lm),
+        )
+        self._vocabulary, grammar, _ = stored_of(self._lm)
+        words, listed = self._lm.words, list[str]()
+        if lexicon is None:
+            self._spellings = spell(
+                zip(words, self._vocabulary.labels(words).tolist(), strict=True), self._tokens
+            )
+        else:
+            lexicon = as_lexicon(lexicon, encoding)
+            entries, listed = (
+                [e for e in pronunciations(lexicon) if e.word in self._lm],
+                lexicon.words,
+            )
+            labels = self._vocabulary.labels(entry.word for entry in entries).tolist()
+            self._spellings = from_lexicon(
+                ((e, i) for e, i in zip(entries, labels, strict=True) if i >= 0),
+                self._tokens,
+                skip_unknown,
+            )
+        sayable = {
+            self._vocabulary.symbols[label] for label in self._spellings.word_labels.tolist()
+        }
+        self._missing = missing_words(words, sayable, str(lexicon or "the token list"), listed)
+        # An unknown word needs marks that say where it ends, and a model that can go on after it.
+        has_boundaries = self._tokens.delimiter is not None or self._tokens.has_pieces
+        allows_unknown = (
+            unknown_penalty < math.inf and has_boundaries and self._lm.order is not None
+        )
+        letters = "".join(words[:: len(words) // 1000 + 1])
+        self._recase = str.lower if letters.islower() else str.upper if letters.isupper() else str
+
+        @lru_cache(_CACHED_HOT_WORDS)
+        def engine(hot_words: tuple[tuple[str, float], ...]) -> tuple[Engine, list[str]]:
+            builder, extra = Builder(self._tokens), list[str]()
+            builder.add_words(self._spellings)
+            if allows_unknown:
+                builder.add_unknown_words(unknown_penalty)
+            for phrase, bonus in hot_words:
+                self._add_hot_words(builder, phrase, bonus, extra)
+            network = builder.graph().compiled(len(self._vocabulary), spelled=lexicon is None)
+            # A match that will fail is ahead by its bonus for a while.
+            wider = replace(settings, beam=beam + max((bonus for _, bonus in hot_words), default=0))
+            return Engine(
+                network,
+                grammar.kernel,
+                wider,
+                frame_seconds,
+                nbest=nbest,
+                lattice_beam=lattice_beam,
+                peaky=True,
+            ), extra
+
+        self._engine = engine
+        engine(())
+
+    @property
+    def missing_words(self) -> list[str]:
+        """The language model's words that the tokens cannot spell."""
+        return list(self._missing)
+
+    @property
+    def HL(self) -> pynini.Fst:
+        """The CTC topology composed with the spellings. Input label i reads column i − 1."""
+        builder = Builder(self._tokens)
+        builder.add_words(self._spellings)
+        return builder.graph().table.to_fst("standard", None, self._vocabulary.symbol_table())
+
+    def decode(self, emissions: Any, *, hot_words: HotWords = ()) -> Hypothesis:
+        """Recognises a matrix of frames by tokens.
+
+        `hot_words` are words or phrases, in the vocabulary or not, that earn a bonus when they are
+        complete: 10, or what a mapping gives for each.
+        """
+        stream = self.stream(hot_words=hot_words)
+        stream.feed(emissions)
+        return stream.finish()
+
+    def stream(self, *, hot_words: HotWords = ()) -> Stream:
+        """For emissions that come in chunks."""
+        engine, extra = self._engine(bonuses(hot_words))
+        return Stream(engine, _CtcReader(self, extra))
+
+    def _add_hot_words(self, builder: Builder, phrase: str, bonus: float, extra: list[str]) -> None:
+        """A path with no way out before its end, so that an unfinished match keeps nothing."""
+        state, words = ROOT, phrase.split()
+        for number, word in enumerate(words, 1):
+            word = (
+                word
+                if word in self._lm or self._recase(word) not in self._lm
+                else self._recase(word)
+            )
+            if (label := self._vocabulary.tokenizer.find(word)) < UNKNOWN:
+                extra += [word] * (word not in extra)
+                label = len(self._vocabulary) + extra.index(word)
+            spellings = spell([(word, label)], self._tokens)
+            if not len(spellings.word_labels):
+                raise InputError(f"the tokens cannot spell the hot word {word!r}")
+            then = ROOT if number == len(words) else builder.gap()
+            builder.add_words(spellings, state, then, bonus * len(word) / len("".join(words)))
+            state = then
+
+
+class _CtcReader(Reader):
+    """Adds the two columns for unknown words, and remembers the tokens that they stood for."""
+
+    def __init__(self, decoder: CtcDecoder, extra: list[str]) -> None:
+        super().__init__(decoder._vocabulary, len(decoder._tokens.names))
+        self._tokens, self._recase, self._extra = decoder._tokens, decoder._recase, extra
+        spelling, self._lm = self._tokens.spelling, decoder._lm
+        opens = {
+            i
+            for name, i in spelling.items()
+            if name.startswith(WORD_START) or not self._tokens.has_pieces
+        }
+        goes_on = {i for name, i in spelling.items() if not name.startswith(WORD_START)}
+        self._opening = np.where(
+            np.isin(np.arange(self.width), list(opens)), -_UNKNOWN_TOKEN_COST, -np.inf
+        )
+        self._going_on = np.where(
+            np.isin(np.arange(self.width), list(goes_on)), -_UNKNOWN_TOKEN_COST, -np.inf
+        )
+        self._going_on[self._tokens.blank] = 0
+        self._spells = np.maximum(self._opening, self._going_on) > -np.inf
+        self._last, self._found_known = self._tokens.blank, False
+        self._choices: list[Ints] = []
+
+    def frames(self, emissions: Costs) -> Costs:
+        scores, rows = log_probabilities(emissions), np.arange(len(emissions))
+        first, more, best = scores + self._opening, scores + self._going_on, scores.argmax(axis=1)
+        # A token that only lasts another frame is no new token, and costs nothing.
+        lasts = (best == np.append(self._last, best[:-1])) & self._spells[best]
+        more[rows[lasts], best[lasts]] = scores[rows[lasts], best[lasts]]
+        self._last = int(best[-1])
+        self._choices.append(
+            np.column_stack([first.argmax(axis=1), more.argmax(axis=1)]).astype(np.int32)
+        )
+        return np.column_stack([scores, first.max(axis=1), more.max(axis=1)]).astype(np.float32)
+
+    def named(self, links: Links) -> tuple[Links, dict[int, str]]:
+        """Gives each unknown word its spelling, and a label beyond the vocabulary."""
+        self._found_known = False
+        size, words, spelt = len(self.vocabulary), links.words.copy(), list(self._extra)
+        if len(unknown := np.flatnonzero(words == UNKNOWN)):
+            self._choices = [np.concatenate(self._choices)]
+            ends = np.zeros(max(links.sources.max(), links.targets.max()) + 1, int)
+            ends[links.sources] = links.previous_ends
+            numbers = {word: label for label, word in enumerate(spelt, size)}
+            for i in unknown.tolist():
+                word = self._spelling(int(links.starts[i]), int(ends[links.targets[i]]))
+                if (label := self.vocabulary.tokenizer.find(word)) > UNKNOWN:
+                    words[i], self._found_known = label, True
+                else:
+                    words[i] = numbers.setdefault(word, size + len(numbers))
+            spelt = list(numbers)
+        labels = np.unique(words).tolist()
+        names = {i: self.vocabulary.symbols[i] if i < size else spelt[i - size] for i in labels}
+        return links._replace(words=words), names
+
+    def must_rescore(self) -> Model | None:
+        return self._lm if self._found_known else None
+
+    def _spelling(self, start: int, end: int) -> str:
+        choices = self._choices[0]
+        columns = [
+            column for column, _ in groupby([choices[start, 0], *choices[start + 1 : end, 1]])
+        ]
+        text = "".join(self._tokens.names[c] for c in columns if c != self._tokens.blank)
+        return self._recase(text.replace(WORD_START, "")) or "<unk>"
