@@ -18,6 +18,7 @@ from wfstlm.errors import InputError, UsageError
 
 PathLike = str | os.PathLike[str]
 
+_BINARY = (b"\x89WFSTLM\n", b"\xd6\xfd\xb2~")
 _BLOCK_BYTES = 1 << 22
 _DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[Any], Any]] = {
     (b"\x1f\x8b",): gzip.open,
@@ -77,6 +78,11 @@ def read_blocks(path: PathLike, encoding: str = "utf-8") -> Iterator[Block]:
 def blocks_in(stream: IO[bytes], source: str, encoding: str) -> Iterator[Block]:
     line = 1
     data = stream.read(_BLOCK_BYTES)
+    if data.startswith(_BINARY):
+        raise InputError(
+            f"{source}: this is a model or an FST, where text is expected; "
+            "check the order of the arguments"
+        )
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), encoding)
     decoder = io.IncrementalNewlineDecoder(_decoder(encoding), translate=True)
     unfinished: list[str] = []

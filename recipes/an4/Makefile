@@ -7,7 +7,7 @@ DATA := $(EXP)/data
 LEXICON := --lexicon $(DATA)/lexicon.txt
 TUNING_LMS := $(EXP)/fit-2.wlm $(EXP)/fit-3.wlm
 
-all: $(EXP)/papers.txt $(EXP)/comparison.txt
+all: $(EXP)/papers.txt $(EXP)/comparison.txt $(EXP)/triphones.txt
 	@cat $^
 
 $(DATA)/done: $(EXP)/corpus $(PREPARE)
@@ -36,3 +36,16 @@ $(EXP)/mixed.wlm: $(DATA)/done $(EXP)/classes.tsv $(CODE)
 $(EXP)/papers.txt: $(EXP)/train.am $(EXP)/search.json $(EXP)/mixed.wlm $(TABLES)
 	$(SCRIPT) recipes.speech_tables an4 $(DATA)/train/sentences.txt $(DATA)/test $< $(DATA)/lexicon.txt \
 	  $(EXP)/search.json $(EXP)/papers.html $(EXP)/classes.tsv $(EXP)/mixed.wlm $(INTO_TARGET)
+
+# The better system. Its sizes did best on `dev`.
+$(EXP)/fit-tri.am $(EXP)/train-tri.am: $(EXP)/%-tri.am: $(DATA)/done $(CODE)
+	$(WFSTLM) train-am -q $(DATA)/$* $(LEXICON) --tied-states 250 --gaussians 16 --adapt -o $@
+
+$(EXP)/search-tri.json: $(EXP)/fit-tri.am $(TUNING_LMS)
+	$(WFSTLM) tune $(DATA)/dev --am $< $(LEXICON) --lm $(TUNING_LMS) $(INTO_TARGET)
+
+$(EXP)/triphones.txt: $(EXP)/train-tri.am $(EXP)/search-tri.json
+	{ printf '\nWith triphones and speaker adaptation:\n'; \
+	  $(WFSTLM) compare -q --train $(DATA)/train/sentences.txt --orders 3-4 \
+	    --speech $(DATA)/test --am $< $(LEXICON) --settings $(EXP)/search-tri.json \
+	    --html $(EXP)/triphones.html; } $(INTO_TARGET)

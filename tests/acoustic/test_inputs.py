@@ -9,6 +9,7 @@ import wfstlm
 from tests import tones
 from wfstlm.acoustic.data import read_folder
 from wfstlm.acoustic.lexicon import pronunciations
+from wfstlm.search.settings import SearchSettings, read_settings
 
 
 @pytest.fixture(scope="module")
@@ -92,3 +93,20 @@ def test_a_word_with_no_phones_is_named(tmp_path):
     (tmp_path / "lexicon").write_text("A AH\nB\n")
     with pytest.raises(wfstlm.InputError, match="lexicon:2: 'B' has no phones"):
         wfstlm.Lexicon(tmp_path / "lexicon")
+
+
+@pytest.mark.parametrize("probability", ["0,5", "5E-1", ".5"])
+def test_probabilities_never_become_phones(probability):
+    [entry] = pronunciations(wfstlm.Lexicon({"a": f"{probability} x # y"}))
+    assert (entry.phones, entry.cost) == (("x", "#", "y"), pytest.approx(np.log(2)))
+    with pytest.raises(wfstlm.InputError, match="several numbers"):
+        wfstlm.Lexicon({"a": f"{probability} 0.5 1.0 x"})
+
+
+def test_settings_are_read_or_refused(tmp_path):
+    path = tmp_path / "search.json"
+    path.write_text('{"lm-weight": 3}')
+    assert read_settings(path, SearchSettings()) == SearchSettings(lm_weight=3)
+    path.write_text('{"beam": 3, "weight": 3}')
+    with pytest.raises(wfstlm.InputError, match="no setting 'weight'"):
+        read_settings(path, SearchSettings())

@@ -137,3 +137,9 @@ def test_text_commands_load_no_heavy_library(cli, texts):
         [sys.executable, "-c", script], capture_output=True, text=True
     ).stdout.split()
     assert "numpy" in loaded and not {"pynini", "soundfile", "hmmlearn"} & set(loaded)
+
+
+def test_mistaken_arguments_are_named(cli):
+    wfstlm.build(["a b"], method="ktss").save("m.wlm")
+    assert "this is a model" in cli("score", "m.wlm", "m.wlm", status=1).err
+    assert "only once" in cli("score", "-", "-", status=2).err

@@ -113,3 +113,5 @@ def test_digital_silence_does_not_shift_the_features(speech):
     am, (samples, _) = wfstlm.load_am(speech / "tones.am"), soundfile.read(speech / "test/u00.wav")
     plain, padded = am.features(samples), am.features(np.append(samples, np.zeros(48000)))
     assert np.abs(padded[: len(plain) - 5] - plain[:-5]).max() < 1
+    decoder = wfstlm.Decoder(am, speech / "lexicon.txt", speech / "lm.wlm")
+    assert decoder.decode(np.pad(samples, 32000)).words == decoder.decode(samples).words

@@ -10,12 +10,13 @@ import kaldi_native_fbank as knf
 import numpy as np
 
 from wfstlm.acoustic.audio import Conformer
-from wfstlm.arrays import Floats
+from wfstlm.arrays import Bools, Floats
 from wfstlm.errors import InputError
 
 FRAME_SECONDS = 0.01
 CONTEXT = 4  # Frames on each side that the differences look at.
 _FULL_SCALE = 32768  # Kaldi's front end expects the range of 16-bit samples.
+_MUTED_FRAMES = 20  # Longer than the closure of a stop.
 _FRAMES_AT_ONCE = 2000
 
 
@@ -47,6 +48,14 @@ class FrontEnd:
         return np.asarray(
             sum(part.sum(axis=0, dtype=float) for part in parts) / sum(map(len, parts))
         )
+
+    def muted(self, cepstra: Floats) -> tuple[Bools, Bools]:
+        """Long runs of digital silence, and those with the frames whose differences they spoil."""
+        quiet = cepstra[:, 0] <= self._dither_level
+        runs = np.diff(np.flatnonzero(np.diff(quiet, prepend=~quiet[0], append=~quiet[-1])))
+        muted = quiet & np.repeat(runs >= _MUTED_FRAMES, runs)
+        reach = CONTEXT + 2  # A window spans two more frames.
+        return muted, np.convolve(muted, np.ones(2 * reach + 1))[reach:-reach] > 0
 
     @cached_property
     def _dither_level(self) -> float:
@@ -80,7 +89,9 @@ class CepstraStream:
             raise InputError("the audio holds NaN or infinite samples")
         self._samples += len(samples)
         self._range = samples.min(initial=self._range[0]), samples.max(initial=self._range[1])
-        dithered = samples * _FULL_SCALE + self._noise.standard_normal(len(samples))
+        # Zeros get less of it, which tells digital silence from a very quiet room.
+        dither = np.where(samples == 0, 0.25, 1) * self._noise.standard_normal(len(samples))
+        dithered = samples * _FULL_SCALE + dither
         self._computer.accept_waveform(self._rate, dithered.tolist())
         new = range(self._frames, self._computer.num_frames_ready)
         rows = np.array([self._computer.get_frame(i) for i in new], np.float32)

@@ -41,6 +41,8 @@ class Lexicon:
             parsed = [
                 _parse(place, rest) for place, line in lines if (rest := _COMMENT.sub("", line))
             ]
+        elif not isinstance(source, Mapping):
+            raise InputError(f"a lexicon is a path or a mapping, not {type(source).__name__}")
         else:
             self._name = "the lexicon"
             if spaced := [word for word in source if word.split() != [word]]:

@@ -74,17 +74,20 @@ class Tokens:
 
 def _read(path: PathLike, encoding: str) -> Sequence[str] | Mapping[str, int]:
     text = "".join(block.text for block in read_blocks(path, encoding))
-    if re.match(r'\s*[\[{]\s*"', text):
+    if os.fspath(path).endswith(".json") or re.match(r'\s*[\[{]\s*"', text):
         try:
-            return json.loads(text)  # type: ignore[no-any-return]
+            found = json.loads(text)
+            return found if isinstance(found, list | dict) else []
         except json.JSONDecodeError as error:
             raise InputError(f"{name_of(path)}:{error.lineno}: not JSON ({error.msg})") from None
-    # A line with only white space is the space token, whether or not an editor has trimmed it.
+    # With no other delimiter, a lone blank line is the space token, trimmed or not.
     lines = text.rstrip("\n").split("\n")
     filled = [line for line in lines if line.strip()]
     matches = [_NUMBERED.fullmatch(line) for line in filled]
     if not all(matches):
-        is_spaced = len(lines) - len(filled) > 1
+        is_spaced = len(lines) - len(filled) > 1 or any(
+            line.strip() in _DELIMITERS for line in filled
+        )
         return [line.strip() or " " for line in (filled if is_spaced else lines)]
     pairs = [(match[1].strip() or " ", match[2]) for match in matches if match]
     if sorted(number for _, number in pairs) == sorted(map(str, range(len(pairs)))):

@@ -39,7 +39,15 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = make_parser().parse_args(argv)
+    parser = make_parser()
+    args = parser.parse_args(argv)
+    given = [
+        item
+        for value in vars(args).values()
+        for item in (value if isinstance(value, list) else [value])
+    ]
+    if given.count("-") > 1 and args.run is not operations.predict:  # Its "-" is a word.
+        parser.error("standard input can be read only once; name a file for the other -")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # As our files are, whatever the locale.
     log, handler = logging.getLogger("wfstlm"), logging.StreamHandler()

@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 from wfstlm.errors import InputError, notice
 
 if TYPE_CHECKING:
-    from wfstlm import Hypothesis, TimedWord
     from wfstlm.search.batch import Results
+    from wfstlm.search.lattice import TimedWord
+    from wfstlm.search.stream import Hypothesis
 
 log = logging.getLogger(__name__)
 

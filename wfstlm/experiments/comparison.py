@@ -66,6 +66,7 @@ def compare(
     """
     if methods is None:
         methods = [] if variants or lms else list(PARADIGMS)
+    methods = [methods] if isinstance(methods, str) else methods
     plain: list[dict[str, Any]] = [{"method": method} for method in methods]
     with_classes = [option | {"classes": classes} for option in plain if classes is not None]
     if classes is not None and not plain:

@@ -19,9 +19,10 @@ from wfstlm.acoustic.features import (
     with_differences,
 )
 from wfstlm.acoustic.lexicon import LexiconLike, as_lexicon
-from wfstlm.acoustic.model import AcousticModel, as_acoustic_model, cepstra_of, parts_of
+from wfstlm.acoustic.model import AcousticModel, Parts, as_acoustic_model, cepstra_of, parts_of
 from wfstlm.arrays import Floats
 from wfstlm.automaton.table import ArcTable
+from wfstlm.errors import InputError
 from wfstlm.files import PathLike
 from wfstlm.model import Model, as_model, stored_of
 from wfstlm.search.coverage import missing_words
@@ -30,6 +31,7 @@ from wfstlm.search.settings import SearchSettings
 from wfstlm.search.stream import Engine, Hypothesis, Reader, Stream, states_of
 from wfstlm.text.vocabulary import symbol_table
 
+_SPEECH_WHEN_MUTED, _SPEECH_NEAR_MUTED = 20.0, 1.0  # Costs for each frame.
 _ADAPTATION_FRAMES = 30_000  # Five minutes say enough about a speaker.
 
 
@@ -168,12 +170,25 @@ def decode_cepstra(decoder: Decoder, cepstra: Floats, speaker: Speaker | None = 
 
 def emissions_of(decoder: Decoder, cepstra: Floats, speaker: Speaker | None) -> Iterator[Floats]:
     """A block at a time. With no speaker, the utterance is all that is known of one."""
-    (mean, transform), adapted = speaker or adapt(decoder, [cepstra]), decoder._parts.adapted
-    for features in feature_blocks(cepstra, mean):
-        if adapted is None or transform is None:
-            yield decoder._am.log_likelihoods(features)
+    for _, scores in _scored(decoder._parts, cepstra, speaker or adapt(decoder, [cepstra])):
+        yield scores
+
+
+def _scored(parts: Parts, cepstra: Floats, speaker: Speaker) -> Iterator[tuple[Floats, Floats]]:
+    """Features and their emissions. No model has met digital silence, so it is told of it."""
+    (muted, spoilt), at = parts.front_end.muted(cepstra), 0
+    if (width := parts.mixtures.means.shape[2]) != 3 * cepstra.shape[1]:
+        raise InputError(f"the model takes {width} features of its own; use decode_emissions")
+    for features in feature_blocks(cepstra, speaker.mean):
+        if parts.adapted is None or speaker.transform is None:
+            scores = parts.mixtures.log_likelihoods(features)
         else:
-            yield adapted.log_likelihoods(transformed(features, transform))
+            scores = parts.adapted.log_likelihoods(transformed(features, speaker.transform))
+        own, at = slice(at, at + len(features)), at + len(features)
+        if parts.units.silence is not None:
+            scores[spoilt[own]] = -_SPEECH_NEAR_MUTED * ~parts.units.is_silence
+            scores[muted[own]] = -_SPEECH_WHEN_MUTED * ~parts.units.is_silence
+        yield features, scores
 
 
 def adapt(decoder: Decoder, cepstra: Sequence[Floats]) -> Speaker:
@@ -183,9 +198,11 @@ def adapt(decoder: Decoder, cepstra: Sequence[Floats]) -> Speaker:
     if adapted is None:
         return Speaker(mean)
     for each in cepstra:
-        for features in feature_blocks(each[: max(budget, 0)], mean):
+        if budget <= 0:
+            break
+        for features, scores in _scored(decoder._parts, each[:budget], Speaker(mean)):
             stream = Stream(decoder._first_pass, decoder._reader)
-            stream.feed(decoder._am.log_likelihoods(features))
+            stream.feed(scores)
             stream.finish()
             states = states_of(stream)
             is_speech = ~units.is_silence[states]

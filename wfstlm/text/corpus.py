@@ -17,7 +17,7 @@ import numpy as np
 from wfstlm import _kernel
 from wfstlm.arrays import Bools, Floats, Ints
 from wfstlm.errors import InputError, notice
-from wfstlm.files import Block, PathLike, read_blocks
+from wfstlm.files import Block, PathLike, name_of, read_blocks
 from wfstlm.text.vocabulary import BOS, EOS, RESERVED, Vocabulary
 
 Sentence = str | Sequence[str]
@@ -77,7 +77,13 @@ def read_corpus(
         parts.append(encode(tokenizer, block._replace(text=prepare(block.text)), grow=True))
     tokens = np.concatenate(parts)
     if not len(tokens):
-        where = ", ".join(sources) or "the training text"
+        files = (
+            [name_of(item) for item in text if isinstance(item, Path)]
+            if isinstance(text, list)
+            else []
+        )
+        files += [name_of(text)] if isinstance(text, str | os.PathLike) else []
+        where = ", ".join(sources or files) or "the training text"
         raise InputError(f"{where}: no words to train on; give one sentence a line")
     as_met = tokenizer.words().split("\n")[:-1]
     vocabulary = Vocabulary.of(as_met)
