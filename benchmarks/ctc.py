@@ -9,7 +9,9 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from scipy.special import log_softmax
@@ -37,9 +39,9 @@ def simulate(sentence: str, rng: np.random.Generator) -> Floats:
     return np.asarray(log_softmax(peaks + rng.normal(0, 2, peaks.shape), axis=1), np.float32)
 
 
-def ours(keys: list[str], weights: tuple[float, float]) -> tuple[list[str], float]:
+def ours(keys: list[str], weights: tuple[float, float], **beams: Any) -> tuple[list[str], float]:
     decoder = wfstlm.CtcDecoder(
-        TOKENS, ARPA, blank=0, lm_weight=weights[0], word_penalty=weights[1]
+        TOKENS, ARPA, blank=0, lm_weight=weights[0], word_penalty=weights[1], **beams
     )
     matrices, started = dict(np.load(MATRICES)), time.process_time()
     return [decoder.decode(matrices[key]).text for key in keys], time.process_time() - started
@@ -107,6 +109,7 @@ def main() -> None:
         f"| greedy | | | {error_rate(test, [text.replace('|', ' ') for text in greedy]):.2f}% | |"
     )
     row("wfstlm", ours)
+    row("wfstlm, beam 13, max-active 300", partial(ours, beam=13, max_active=300))
     for name in ("flashlight-text", "pyctcdecode"):
         with peer(name) as run:
             row(name, run)

@@ -17,9 +17,8 @@ import numpy as np
 import soundfile
 
 import wfstlm
-from benchmarks.measure import WFSTLM, WORK, kjv, measure
+from benchmarks.measure import GCIDE, WFSTLM, WORK, kjv, measure
 
-GCIDE = Path("/usr/share/dictd/gcide.dict.dz")
 CMUDICT = Path("/usr/share/pocketsphinx/model/en-us/cmudict-en-us.dict")
 AN4, MODEL = Path("exp/an4"), WORK / "english.wlm"
 T = TypeVar("T")

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 WORK = Path("exp/benchmarks")
+GCIDE = Path("/usr/share/dictd/gcide.dict.dz")  # Debian's dict-gcide.
 WFSTLM = [sys.executable, "-m", "wfstlm"]
 
 
@@ -20,14 +21,21 @@ class Measurement(NamedTuple):
     megabytes: float  # The highest peak of resident memory.
 
 
-def measure(command: Sequence[str | Path], repeats: int = 3) -> Measurement:
+def measure(
+    command: Sequence[str | Path], repeats: int = 3, stdin: Path = Path(os.devnull)
+) -> Measurement:
+    WORK.mkdir(parents=True, exist_ok=True)
     times, peaks = [], []
     for _ in range(repeats):
         started = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        with (
+            stdin.open() as given,
+            (WORK / "log").open("w") as log,
+            subprocess.Popen(command, stdin=given, stdout=log, stderr=log) as process,
+        ):
             _, status, usage = os.wait4(process.pid, 0)
         if status:
-            sys.exit(f"failed: {' '.join(map(str, command))}")
+            sys.exit(f"failed: {' '.join(map(str, command))}; see {WORK / 'log'}")
         times.append(time.perf_counter() - started)
         peaks.append(usage.ru_maxrss / 1024)
     return Measurement(statistics.median(times), max(peaks))

@@ -14,8 +14,8 @@ def sentences(words=WORDS, min_size=1, max_size=6):
     return st.lists(st.sampled_from(words), min_size=min_size, max_size=max_size).map(" ".join)
 
 
-def corpora(words=WORDS, max_size=10):
-    return st.lists(sentences(words), min_size=1, max_size=max_size)
+def corpora(words=WORDS, max_size=10, min_size=1):
+    return st.lists(sentences(words), min_size=min_size, max_size=max_size)
 
 
 def ngram_counts(corpus, order, delimiters=1):

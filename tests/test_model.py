@@ -1,11 +1,14 @@
 import math
 import pickle
 
+import numpy as np
 import pynini
 import pytest
 
 import wfstlm
 from tests.reference import expand_failures, log10_by_pynini
+from wfstlm import _kernel
+from wfstlm.model import stored_of
 
 CORPUS = ["a b c", "a b", "b c a", "c"]
 
@@ -130,3 +133,26 @@ def test_delimiters_on_some_branches_only(branches):
     fst = pynini.union(*(pynini.accep(branch, token_type=table) for branch in branches)).optimize()
     fst.set_input_symbols(table).set_output_symbols(table)
     assert wfstlm.load(fst).scores(["a", "b"]).tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "phi"}, {"method": "ktss"}, {"method": "ktss", "smoothing": "none"}]
+)
+def test_a_batch_scores_as_the_general_scorer_does(options):
+    rng = np.random.default_rng(0)
+    words = [f"w{'x' * (i % 9)}{i}" for i in range(6000)]
+    text = [
+        " ".join(rng.choice(words[:size], rng.integers(1, 8)))
+        for size in (5, 6000)
+        for _ in range(3000)
+    ]
+    model = wfstlm.build(text, order=3, **options)
+    probes = [
+        " ".join(rng.choice([*words[:5], *words[-2:], "new"], rng.integers(6))) for _ in range(200)
+    ]
+    # A mixture of a model with itself is the same model, but takes the general route.
+    kernel = stored_of(model).grammar.kernel
+    general, tokens = _kernel.Mixture(kernel, kernel, 0.5), model._scorer.tokens
+    expected = [general.score(tokens(probe), True).sum() / -math.log(10) for probe in probes]
+    assert model.scores(probes) == pytest.approx(expected, abs=1e-6)
+    assert list(map(model.score, probes)) == pytest.approx(expected, abs=1e-6)

@@ -14,7 +14,7 @@ Costs = NDArray[np.float32]
 def cost_of(probabilities: Floats) -> Floats:
     """−ln p, infinite where p is 0."""
     with np.errstate(divide="ignore"):
-        costs: Floats = 0.0 - np.log(probabilities)
+        costs: Floats = -np.log(probabilities) + 0.0
     return costs
 
 

@@ -99,7 +99,7 @@ class Model:
         An unknown word is scored as <unk> if the model has it, and left out if not. Where several
         paths read the sentence their probabilities are summed; `viterbi` takes the best.
         """
-        return float(self._scorer.costs(self._scorer.tokens(sentence), viterbi).sum()) * LOG10 + 0.0
+        return self._scorer.cost(sentence, viterbi) * LOG10 + 0.0
 
     def scores(self, text: Text, *, viterbi: bool = False, encoding: str = "utf-8") -> Floats:
         """`score` for each line of a file, blank ones too, or for each of many sentences."""

@@ -6,10 +6,14 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
+
+from wfstlm.arrays import Ints
 
 T = TypeVar("T")
 R = TypeVar("R")
+_PART = 1 << 19
 
 
 def cores() -> int:
@@ -28,3 +32,13 @@ def in_order(work: Callable[[T], R], items: Iterable[T], threads: int | None = N
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
+
+
+def in_parts(work: Callable[..., Ints], *arrays: Ints) -> Ints:
+    """`work` on slices of long arrays, with its results joined."""
+    if len(arrays[0]) <= _PART:
+        return work(*arrays)
+    starts = range(0, len(arrays[0]), _PART)
+    return np.concatenate(
+        list(in_order(lambda at: work(*(a[at : at + _PART] for a in arrays)), starts))
+    )

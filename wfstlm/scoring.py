@@ -49,6 +49,7 @@ class Scorer:
     def __init__(self, model: Stored) -> None:
         self.vocabulary, self.grammar, self.description = model
         self.prepare = Preparation.of(model.description)
+        self._takes_raw_text = not self.prepare.fields()
 
     @cached_property
     def has_unknown(self) -> bool:
@@ -61,6 +62,14 @@ class Scorer:
     def tokens(self, sentence: Sentence) -> Ints:
         block = Block(self.prepare(line_of(sentence)), "<sentence>", 1)
         return encode(self.vocabulary.tokenizer, block, keep_blank=True)
+
+    def cost(self, sentence: Sentence, viterbi: bool) -> float:
+        # One call to the kernel. Whatever it declines takes the long way, which can say why.
+        if self._takes_raw_text and type(sentence) is str and sentence.isprintable():
+            cost = self.grammar.kernel.score_line(self.vocabulary.tokenizer, sentence, not viterbi)
+            if not math.isnan(cost):
+                return cost
+        return float(self.costs(self.tokens(sentence), viterbi).sum())
 
     def costs(self, tokens: Ints, viterbi: bool) -> Floats:
         return self.grammar.kernel.score(tokens, sum_paths=not viterbi)

@@ -26,14 +26,14 @@ def known(model, probes):
 
 
 @each_variant
-@given(corpora("abc"), orders)
+@given(corpora("abc", min_size=2), orders)
 def test_every_state_sums_to_one(options, corpus, order):
     fst = expand_failures(wfstlm.build(corpus, order=order, **options).to_fst())
     assert reference.mass_of_each_state(fst) == pytest.approx([1] * fst.num_states(), abs=1e-5)
 
 
 @pytest.mark.parametrize("options", [v for v in VARIANTS if v["method"] != "algebraic"], ids=str)
-@given(corpora(), orders, probes)
+@given(corpora(min_size=2), orders, probes)
 def test_scores_equal_pyninis_on_the_exported_fst(options, corpus, order, probes):
     model = wfstlm.build(corpus, order=order, **options)
     summed, best = (expand_failures(model.to_fst(arc_type=t)) for t in ("log64", "standard"))

@@ -41,19 +41,20 @@ struct Entries {
 
 class Reader {
  public:
-  Reader(Tokenizer& words, size_t order) : words_(words), order_(order) {}
+  // Unless `grow`, it also stops at a new word, and threads can share the tokenizer.
+  Reader(Tokenizer& words, size_t order, bool grow) : words_(words), order_(order), grow_(grow) {}
 
   // Stops before the first line that is not an entry of this order.
   Entries read(std::string_view text) {
     Entries out;
+    const char* first = text.data();
     for (size_t end; (end = text.find('\n')) != text.npos; text.remove_prefix(end + 1), ++out.lines) {
       const std::string_view line = text.substr(0, end);
       // Tools that split at ASCII spaces alone can leave another space inside a word.
       split(line, true);
-      if (!fields_.empty() && !take(out, order_ == 1) && !(split(line, false), take(out, true))) break;
-      for (char c : line) out.characters += (c & 0xC0) != 0x80;
-      ++out.characters;
+      if (!fields_.empty() && !take(out, grow_ && order_ == 1) && !(grow_ && (split(line, false), take(out, true)))) break;
     }
+    out.characters = std::count_if(first, text.data(), [](char c) { return (c & 0xC0) != 0x80; });
     return out;
   }
 
@@ -63,12 +64,15 @@ class Reader {
     size_t from = line.npos, to = 0;
     for (size_t at = 0; at <= line.size();) {
       const size_t space = at < line.size() ? space_length(line, at) : 1;
-      if (!space) from = std::min(from, at), to = at + 1;
-      if (space && from != line.npos && (space == 1 || !ascii_only)) {
+      if (!space) {
+        from = std::min(from, at);
+        while (++at < line.size() && static_cast<signed char>(line[at]) > ' ') {}
+        to = at;
+      } else if (from != line.npos && (space == 1 || !ascii_only)) {
         fields_.push_back(line.substr(from, to - from));
         from = line.npos;
       }
-      at += std::max<size_t>(space, 1);
+      at += space;
     }
   }
 
@@ -89,6 +93,7 @@ class Reader {
 
   Tokenizer& words_;
   size_t order_;
+  bool grow_;
   std::vector<std::string_view> fields_;
 };
 

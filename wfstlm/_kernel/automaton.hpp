@@ -21,6 +21,9 @@ class Automaton final : public Grammar {
     checked(start), checked(empty);
   }
 
+  const Arrays& arrays() const { return a_; }
+  bool has_failure_arcs() const { return failure_; }
+
   State start() const override { return start_; }
   State restart(State) const override { return empty_; }
 
@@ -91,7 +94,7 @@ class Automaton final : public Grammar {
   // The arcs of a state that have this label.
   std::pair<size_t, size_t> find(State state, Label label) const {
     const Span<Label> labels = labels_of(state);
-    const Label* first = std::lower_bound(labels.begin(), labels.end(), label);
+    const Label* first = labels.data + first_at_least(labels.data, 0, labels.size, label);
     const Label* last = first;
     while (last != labels.end() && *last == label) ++last;
     return {first - a_.labels.data, last - a_.labels.data};

@@ -1,6 +1,7 @@
 // Types and constants that every loop shares.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -36,6 +37,21 @@ struct Span {
   const T* end() const { return data + size; }
   Span slice(size_t from, size_t to) const { return {data + from, to - from}; }
 };
+
+inline void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address);
+#endif
+}
+
+// A lower bound with no branch to mispredict. Where labels have no gaps it is found at once.
+inline size_t first_at_least(const Label* labels, size_t from, size_t to, Label label) {
+  if (from == to) return from;
+  if (const size_t guess = from + (int64_t{label} - labels[from]); to - from > 4096 && guess > from && guess < to)
+    if (labels[guess] == label && labels[guess - 1] < label) return guess;
+  for (size_t size = to - from; size > 1; size -= size / 2) from += (labels[from + size / 2 - 1] < label) * (size / 2);
+  return from + (labels[from] < label);
+}
 
 // -ln(exp(-a) + exp(-b))
 inline double log_add(double a, double b) {

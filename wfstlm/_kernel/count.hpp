@@ -49,11 +49,15 @@ inline std::vector<Level> count_ngrams(Span<Label> tokens, Span<double> weights,
   // The items of each n-gram that a word can follow, and the n-gram that starts at each position.
   struct Group { int32_t ngram; uint32_t from, to; };
   std::vector<Group> groups{{0, 0, static_cast<uint32_t>(tokens.size)}}, longer;
+  groups.reserve(tokens.size), longer.reserve(tokens.size);
   std::vector<int32_t> shorter_at(tokens.size + 1), ngram_at(tokens.size + 1);
 
   std::vector<Level> levels(std::max(order, 0));
   for (int depth = 0; depth < order; ++depth) {
     Level& level = levels[depth];
+    // Pages that are reserved but never written cost nothing.
+    for (auto* field : {&level.history, &level.words, &level.suffix}) field->reserve(depth ? tokens.size : labels);
+    level.counts.reserve(depth ? tokens.size : labels);
     const auto append = [&](int32_t history, Label word, int32_t suffix) {
       level.history.push_back(history);
       level.words.push_back(word);
@@ -66,6 +70,9 @@ inline std::vector<Level> count_ngrams(Span<Label> tokens, Span<double> weights,
     for (const Group& group : groups) {
       for (uint32_t i = group.from; i < group.to; ++i) {
         const auto position = static_cast<uint32_t>(items[i]);
+        const auto ahead = static_cast<uint32_t>(items[std::min<size_t>(i + 24, items.size() - 1)]);
+        prefetch(&tokens[std::min<size_t>(ahead + depth, tokens.size - 1)]);
+        prefetch(&shorter_at[ahead + 1]), prefetch(&ngram_at[ahead]);
         items[i] = static_cast<Item>(tokens[position + depth]) << 32 | position;
       }
       sort_by_word(items.data() + group.from, group.to - group.from, labels, scratch);

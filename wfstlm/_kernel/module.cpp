@@ -8,11 +8,13 @@
 #include "automaton.hpp"
 #include "count.hpp"
 #include "distance.hpp"
+#include "lanes.hpp"
 #include "nested.hpp"
 #include "rescore.hpp"
 #include "score.hpp"
 #include "search.hpp"
 #include "tokenizer.hpp"
+#include "trie.hpp"
 
 namespace nb = nanobind;
 using namespace nb::literals;
@@ -57,8 +59,8 @@ void bind_text(nb::module_& m) {
         Encoded out = without_gil([&] { return self.encode(text, grow, keep_blank); });
         return nb::make_tuple(to_numpy(std::move(out.tokens)), out.bad_line, out.bad_label);
       }, "text"_a, "grow"_a, "keep_blank"_a)
-      .def("parse_arpa", [](Tokenizer& self, std::string_view text, size_t order) {
-        arpa::Entries out = without_gil([&] { return arpa::Reader(self, order).read(text); });
+      .def("parse_arpa", [](Tokenizer& self, std::string_view text, size_t order, bool grow) {
+        arpa::Entries out = without_gil([&] { return arpa::Reader(self, order, grow).read(text); });
         return nb::make_tuple(nb::make_tuple(to_numpy(std::move(out.labels)), to_numpy(std::move(out.probabilities)),
                                              to_numpy(std::move(out.backoffs))), out.lines, out.characters);
       })
@@ -69,6 +71,10 @@ void bind_text(nb::module_& m) {
         });
         return nb::bytes(text.data(), text.size());
       });
+
+  m.def("find_ngrams", [](Array<int32_t> offsets, Array<Label> level, Array<int32_t> histories, Array<Label> words) {
+    return to_numpy(without_gil([&] { return find_ngrams(span(offsets), span(level), span(histories), span(words)); }));
+  });
 
   m.def("count_ngrams", [](Array<Label> tokens, Array<double> weights, Label labels, int order) {
     nb::list levels;
@@ -82,13 +88,14 @@ void bind_text(nb::module_& m) {
 void bind_automata(nb::module_& m) {
   nb::class_<Grammar>(m, "Grammar")
       .def("score", [](const Grammar& self, Array<Label> tokens, bool sum) {
-        Scorer scorer(self, sum);
-        std::vector<double> costs(tokens.size());
-        without_gil([&] {
-          for (size_t i = 0; i < costs.size(); ++i) costs[i] = scorer.advance(tokens(i));
-        });
-        return to_numpy(std::move(costs));
+        return to_numpy(without_gil([&] { return score(self, span(tokens), sum); }));
       }, "tokens"_a, "sum_paths"_a)
+      .def("score_line", [](const Grammar& self, Tokenizer& tokenizer, std::string_view line, bool sum) {
+        const std::vector<Label> tokens = tokenizer.encode(line, false, true).tokens;
+        if (std::count(tokens.begin(), tokens.end(), kBos) != 1) return std::nan("");
+        const std::vector<double> costs = score(self, {tokens.data(), tokens.size()}, sum);
+        return std::accumulate(costs.begin(), costs.end(), 0.0);
+      })
       .def("predict", [](const Grammar& self, Array<Label> prefix, uint32_t labels) {
         Scorer scorer(self, true);
         for (Label token : span(prefix)) scorer.advance(token);

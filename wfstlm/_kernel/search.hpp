@@ -56,7 +56,7 @@ class Search {
       const auto read = [&](const Composition::Arc& arc) {
         const double cost = cost_after(token, node, arc) - frame[arc.input - 1];
         if (!(cost < bound)) return;
-        bound = std::min(bound, cost + options_.beam);
+        bound = std::min(bound, cost + beam_);
         take(token, arc, cost);
       };
       for (int32_t i = node.emitting; i < node.to; ++i) read(graph_.arc(i));
@@ -99,6 +99,7 @@ class Search {
 
  private:
   static constexpr size_t kCachedStates = 1 << 20;
+  static constexpr double kBeamSlack = 2;
 
   struct Trace {
     int32_t previous;
@@ -188,9 +189,12 @@ class Search {
     const double least = std::min_element(previous_.begin(), previous_.end())->cost;
     const auto outside = [&](const Token& token) { return token.cost > least + options_.beam; };
     previous_.erase(std::remove_if(previous_.begin(), previous_.end(), outside), previous_.end());
+    beam_ = options_.beam;
     if (previous_.size() > options_.max_active) {
       const auto cut = previous_.begin() + options_.max_active;
       std::nth_element(previous_.begin(), cut, previous_.end());
+      // Composing an arc is dear, and few that cost much more than these would survive the next cut.
+      if (options_.peaky) beam_ = std::min(beam_, cut->cost - least + kBeamSlack);
       previous_.erase(cut, previous_.end());
     }
     std::iter_swap(previous_.begin(), std::min_element(previous_.begin(), previous_.end()));
@@ -215,7 +219,7 @@ class Search {
   SearchOptions options_;
   Composition graph_;
   WordGraph words_;
-  double bound_ = kInfinity;
+  double bound_ = kInfinity, beam_ = kInfinity;
   std::vector<Token> tokens_, previous_;
   std::vector<Trace> traces_;
   std::vector<uint32_t> queue_;

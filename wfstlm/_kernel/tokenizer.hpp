@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <string>
 #include <string_view>
+#include <utility>
 
 #include "common.hpp"
 
@@ -34,19 +35,20 @@ struct Encoded {
 class Tokenizer {
  public:
   // `words` ends each word with a line feed; a word's label is its line number, from 0.
-  explicit Tokenizer(std::string_view words) : starts_{0}, slots_(1024, -1) {
+  explicit Tokenizer(std::string_view words) : starts_{0}, slots_(1024) {
     for (size_t end; (end = words.find('\n')) != words.npos; words.remove_prefix(end + 1))
       require(add(words.substr(0, end)) + 1 == size(), "a word is listed twice");
   }
 
   Label size() const { return static_cast<Label>(starts_.size() - 1); }
   const std::string& words() const { return words_; }
-  Label find(std::string_view word) const { return slots_[slot_of(word)]; }
+  Label find(std::string_view word) const { return slots_[slot_of(word, key_of(word))].label; }
 
   // Writes each line as <s> w1 ... wn </s>. New words are added if `grow`, else they are <unk>.
   Encoded encode(std::string_view text, bool grow, bool keep_blank) {
     Encoded out;
     std::vector<Label> line;
+    line.reserve(64), out.tokens.reserve(text.size() / 4 + 8);
     for (int64_t number = 0; !text.empty(); ++number) {
       const size_t length = std::min(text.find('\n'), text.size());
       split(text.substr(0, length), grow, line);
@@ -69,19 +71,35 @@ class Tokenizer {
   }
 
   Label add(std::string_view text) {
-    const size_t slot = slot_of(text);
-    if (slots_[slot] >= 0) return slots_[slot];
-    slots_[slot] = size();
+    const Slot key = key_of(text);
+    Slot& slot = slots_[slot_of(text, key)];
+    if (slot.label >= 0) return slot.label;
+    slot = {key.head, key.hash, size()};
     words_.append(text).push_back('\n');
     starts_.push_back(words_.size());
-    if (2 * starts_.size() > slots_.size()) {
-      slots_.assign(2 * slots_.size(), -1);
-      for (Label label = 0; label < size(); ++label) slots_[slot_of(word(label))] = label;
-    }
+    if (2 * starts_.size() > slots_.size())
+      for (const Slot& old : std::exchange(slots_, std::vector<Slot>(2 * slots_.size())))
+        if (old.label >= 0) slots_[slot_of(word(old.label), old)] = old;
     return size() - 1;
   }
 
  private:
+  // A short word is all in `head`, so finding it reads one cache line.
+  struct Slot {
+    uint64_t head = 0;  // The length, up to 8, and the first seven bytes.
+    uint32_t hash = 0;
+    Label label = -1;
+  };
+
+  static Slot key_of(std::string_view text) {
+    constexpr uint64_t kOdd = 0x9E3779B97F4A7C15u;
+    uint64_t head = std::min<size_t>(text.size(), 8);
+    for (const char c : text.substr(0, 7)) head = head << 8 | static_cast<unsigned char>(c);
+    uint64_t hash = head * kOdd;
+    for (size_t i = 7; i < text.size(); ++i) hash = (hash + static_cast<unsigned char>(text[i])) * kOdd;
+    return {head, static_cast<uint32_t>((hash ^ hash >> 29) * kOdd >> 32), -1};
+  }
+
   void split(std::string_view line, bool grow, std::vector<Label>& labels) {
     labels.clear();
     for (size_t at = 0; at < line.size();) {
@@ -97,16 +115,17 @@ class Tokenizer {
     }
   }
 
-  size_t slot_of(std::string_view text) const {
+  size_t slot_of(std::string_view text, Slot key) const {
     const size_t mask = slots_.size() - 1;
-    size_t slot = std::hash<std::string_view>{}(text) & mask;
-    while (slots_[slot] >= 0 && word(slots_[slot]) != text) slot = (slot + 1) & mask;
-    return slot;
+    for (size_t at = key.hash & mask;; at = (at + 1) & mask) {
+      const Slot& slot = slots_[at];
+      if (slot.label < 0 || (slot.head == key.head && slot.hash == key.hash && (text.size() < 8 || word(slot.label) == text))) return at;
+    }
   }
 
   std::string words_;
   std::vector<size_t> starts_;
-  std::vector<Label> slots_;
+  std::vector<Slot> slots_;
 };
 
 }  // namespace wfstlm

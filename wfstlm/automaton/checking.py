@@ -35,7 +35,8 @@ def _fault(a: Automaton, labels: int, classes: int) -> str | None:
         return "a state's arcs are not sorted"
     if not all((costs > _LOWEST_COST).all() for costs in (a.costs, a.backoff_costs, a.finals)):
         return "a cost is NaN or far below 0"
-    if a.failure and (chain_ends(a.backoff) < 0).any():
+    leads_down = (a.backoff < np.arange(a.states, dtype=np.int32)).all()  # Then it has no cycle.
+    if a.failure and not leads_down and (chain_ends(a.backoff) < 0).any():
         return "its failure arcs form a cycle"
     return None
 

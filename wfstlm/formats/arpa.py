@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -14,12 +15,14 @@ from wfstlm.arrays import Bools, Floats, Ints
 from wfstlm.errors import InputError, notice, some
 from wfstlm.files import Block
 from wfstlm.ngram.smoothing import Estimate
-from wfstlm.ngram.trie import MAX_ORDER, Level, spelled, trie_of
+from wfstlm.ngram.trie import MAX_ORDER, Level, trie_of
+from wfstlm.parallel import in_order
 from wfstlm.text.vocabulary import BOS, EOS, RESERVED, UNKNOWN, Vocabulary
 
 ZERO = -99.0  # The log10 that stands for a probability of 0.
 _COUNT = re.compile(r"ngram\s*(\d+)\s*=\s*(\d+)")
 _SECTION = re.compile(r"\\(\d+)-grams:")
+_PIECE = 1 << 19  # Characters.
 _ROWS_AT_ONCE = 1 << 16
 
 
@@ -47,19 +50,23 @@ def write(
     sizes = [int(mask.sum()) for mask in listed] + [0] * (len(levels) == 1 < order)
     counts = "".join(f"ngram {n}={size}\n" for n, size in enumerate(sizes, 1))
     stream.write(f"\\data\\\n{counts}".encode())
-    for n, (level, labels) in enumerate(zip(levels, spelled(levels), strict=True)):
-        stream.write(f"\n\\{n + 1}-grams:\n".encode())
-        weights = estimates[n + 1].backoff if n + 1 < len(levels) else np.ones(len(level.words))
-        probabilities, backoffs = (
-            _log10(estimates[n].probabilities),
-            _log10(weights) * (level.words != EOS),
-        )
+
+    def text_of(part: tuple[int, Ints]) -> bytes:
+        n, rows = part
+        labels, at = np.empty((len(rows), n + 1), np.int32), rows
+        for column in range(n, -1, -1):
+            labels[:, column], at = levels[column].words[at], levels[column].history[at]
+        weights = estimates[n + 1].backoff[rows] if n + 1 < len(levels) else np.ones(len(rows))
         # Rounding can put a probability of 1 just above it, which KenLM refuses.
-        probabilities = np.minimum(probabilities, 0)
-        for rows in np.array_split(np.flatnonzero(listed[n]), len(labels) // _ROWS_AT_ONCE + 1):
-            stream.write(
-                vocabulary.tokenizer.format_arpa(labels[rows], probabilities[rows], backoffs[rows])
-            )
+        probabilities = np.minimum(_log10(estimates[n].probabilities[rows]), 0)
+        backoffs = _log10(weights) * (labels[:, -1] != EOS)
+        return vocabulary.tokenizer.format_arpa(labels, probabilities, backoffs)
+
+    for n, mask in enumerate(listed):
+        stream.write(f"\n\\{n + 1}-grams:\n".encode())
+        parts = np.array_split(np.flatnonzero(mask), len(mask) // _ROWS_AT_ONCE + 1)
+        spread = in_order if len(parts) > 1 else map
+        stream.writelines(spread(text_of, [(n, rows) for rows in parts]))
     if len(sizes) > len(levels):
         stream.write(b"\n\\2-grams:\n")
     stream.write(b"\n\\end\\\n")
@@ -77,7 +84,11 @@ def read(blocks: Iterable[Block], name: str) -> tuple[Vocabulary, list[Level], l
         words[words.index("<UNK>")] = RESERVED[UNKNOWN]
     vocabulary = Vocabulary.of(words)
     labels = vocabulary.labels(words)
-    orders = [_usable(entries._replace(labels=labels[entries.labels]), name) for entries in orders]
+    for entries in orders:
+        for at in range(0, len(entries.labels), _ROWS_AT_ONCE):
+            rows = entries.labels[at : at + _ROWS_AT_ONCE]
+            rows[:] = labels[rows]
+    orders = [_usable(entries, name) for entries in orders]
     if orders[-1].backoffs.any():
         notice(f"{name}: back-off weights on the longest n-grams have no use, and were ignored")
     levels, places = trie_of(len(vocabulary), [entries.labels for entries in orders])
@@ -91,7 +102,8 @@ def read(blocks: Iterable[Block], name: str) -> tuple[Vocabulary, list[Level], l
         if is_listed.sum() < len(place):
             notice(f"{name}: some {level.order}-grams are listed twice; the last entry counts")
         if estimates:
-            backed_off = weights[level.history] * estimates[-1].probabilities[level.suffix]
+            history, suffix = level.history[~is_listed], level.suffix[~is_listed]
+            backed_off = weights[history] * estimates[-1].probabilities[suffix]
             _complete(
                 p, ~is_listed, backed_off, f"{name}: {(~is_listed).sum()} {level.order}-grams"
             )
@@ -106,7 +118,7 @@ def read(blocks: Iterable[Block], name: str) -> tuple[Vocabulary, list[Level], l
 def _complete(p: Floats, missing: Bools, backed_off: Floats, what: str) -> None:
     if missing.any():
         notice(f"{what} that longer ones need are missing, and got their backed-off probability")
-        p[missing] = backed_off[missing]
+        p[missing] = backed_off
 
 
 def _complete_unigrams(p: Floats, orders: list[Entries], vocabulary: Vocabulary, name: str) -> None:
@@ -128,7 +140,9 @@ def _usable(entries: Entries, name: str) -> Entries:
         raise InputError(
             f"{name}: {RESERVED[labels.min()]!r} is a reserved symbol; rename that word"
         )
-    inside = ~((labels[:, 1:] == BOS).any(axis=1) | (labels[:, :-1] == EOS).any(axis=1))
+    inside = np.ones(len(labels), bool)
+    for before, after in pairwise(labels.T):
+        inside &= (before != EOS) & (after != BOS)
     if not inside.all():
         notice(f"{name}: {(~inside).sum()} {order}-grams run past a sentence's ends; ignored")
     if (probabilities > 0).any():
@@ -138,10 +152,10 @@ def _usable(entries: Entries, name: str) -> Entries:
     if np.isinf(probabilities).any() or np.isinf(backoffs).any():
         notice(f"{name}: -inf among the {order}-grams was read as {ZERO:g}")
 
-    def finite(values: Floats, highest: float) -> Floats:
-        return np.where(np.isinf(values), ZERO, values.clip(-300, highest)).compress(inside)
-
-    return Entries(labels[inside], finite(probabilities, 0), finite(backoffs, 100))
+    for values, highest in ((probabilities, 0), (backoffs, 100)):
+        values[np.isinf(values)] = ZERO
+        values.clip(-300, highest, out=values)
+    return entries if inside.all() else Entries._make(column[inside] for column in entries)
 
 
 @dataclass
@@ -172,12 +186,29 @@ class _Lines:
                 return line
         return None
 
+    def _pieces(self) -> list[str]:
+        """The rest of the block, cut at line ends."""
+        ends = (
+            self.text.index("\n", at) + 1 for at in range(self.at + _PIECE, len(self.text), _PIECE)
+        )
+        return [self.text[start:end] for start, end in pairwise([self.at, *ends, len(self.text)])]
+
     def entries(self, tokenizer: _kernel.Tokenizer, order: int) -> Entries:
-        parts = [tokenizer.parse_arpa("", order)[0]]
+        parts = [tokenizer.parse_arpa("", order, False)[0]]
+
+        def read(pieces: list[str], grow: bool) -> None:
+            spread = in_order if len(pieces) > 1 else map
+            parsed = list(spread(lambda piece: tokenizer.parse_arpa(piece, order, grow), pieces))
+            for piece, (arrays, lines, characters) in zip(pieces, parsed, strict=True):
+                parts.append(arrays)
+                self.at, self.number = self.at + characters, self.number + lines
+                if characters < len(piece):
+                    break
+
         while self.has_more():
-            arrays, lines, characters = tokenizer.parse_arpa(self.text[self.at :], order)
-            parts.append(arrays)
-            self.at, self.number = self.at + characters, self.number + lines
+            # Threads take the entries with known words, which after the unigrams is usually all.
+            read(self._pieces(), grow=False)
+            read([self.text[self.at :]], grow=True)
             if self.at < len(self.text):
                 break
         labels, probabilities, backoffs = map(np.concatenate, zip(*parts, strict=True))

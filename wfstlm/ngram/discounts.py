@@ -15,9 +15,7 @@ _ALMOST_ONE = 0.999
 def frequency_class(counts: Floats, top: int) -> Ints:
     """Rounds counts, which may be fractional, into the classes 1 to `top`. Unseen is class 0."""
     # The margin keeps a count of exactly one half in its class whatever its last bits are.
-    classes: Ints = np.where(counts > 0, np.clip(np.floor(counts + 0.500001), 1, top), 0).astype(
-        int
-    )
+    classes: Ints = np.clip(counts + 0.500001, 1, top).astype(np.int8) * (counts > 0)
     return classes
 
 

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from wfstlm.arrays import Floats, Ints, pair_keys, ranges, real_of
+from wfstlm.arrays import Floats, Ints, ranges, real_of
 from wfstlm.automaton.automaton import Automaton
 from wfstlm.automaton.nested import Grammar
 from wfstlm.errors import InputError
 from wfstlm.ngram.smoothing import Estimate
 from wfstlm.ngram.trie import Level
+from wfstlm.parallel import in_parts
 from wfstlm.text.vocabulary import BOS, EOS
 
 
@@ -79,8 +80,7 @@ def _suffixes(levels: list[Level], history: Ints, words: Ints) -> Ints:
     if not levels:
         return np.zeros(len(words), np.int32)
     below = levels[-1]
-    keys, wanted = pair_keys(below.history, below.words), pair_keys(below.suffix[history], words)
-    found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-    if (keys[found] != wanted).any():
+    found = in_parts(below.find, below.suffix[history], words)
+    if (found < 0).any():
         raise NoNgrams("has a word after a history that the shorter history lacks")
-    return found.astype(np.int32)
+    return found

@@ -90,7 +90,8 @@ def smooth(
         _unigrams(replace(levels[0], counts=levels[0].counts * predicted), method, predicted)
     ]
     for n, level in enumerate(levels[1:], 1):
-        own = method.discount(level) * (counted[n] if counted else 1)
+        own = method.discount(level)
+        own = own * counted[n] if counted else own
         below = estimates[-1].probabilities[level.suffix]
         if method.interpolates:
             freed = reserved(level, own)

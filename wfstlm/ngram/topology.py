@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wfstlm.arrays import Bools, Ints, cost_of, offsets_of
-from wfstlm.automaton.automaton import Automaton
+from wfstlm.arrays import Bools, Ints, cost_of
+from wfstlm.automaton.automaton import ARRAY_TYPES, Automaton
 from wfstlm.ngram.smoothing import Estimate
 from wfstlm.ngram.trie import Level
+from wfstlm.parallel import in_order
 from wfstlm.text.vocabulary import BOS, EOS
+
+_WORTH_THREADS = 1 << 19
 
 
 class Topology(NamedTuple):
@@ -41,32 +44,36 @@ class Topology(NamedTuple):
 def backoff_automaton(levels: list[Level], estimates: list[Estimate], failure: bool) -> Automaton:
     """OpenGrm's topology, which is also that of Torres and Varona's Appendix."""
     is_state, state_after = Topology.of(levels, estimates)
-    sources, labels, probabilities, targets = [], [], [], []
-    backoff, weights = [np.full(1, -1, np.int32)], [estimates[0].backoff]
-    for n, (level, estimate) in enumerate(zip(levels, estimates, strict=True)):
-        sources.append(state_after[n][level.history])
-        labels.append(level.words)
-        probabilities.append(estimate.probabilities)
-        targets.append(state_after[n + 1])
-        if n:
-            backoff.append(state_after[n - 1][levels[n - 1].suffix[is_state[n]]])
-            weights.append(estimate.backoff[is_state[n]])
-
-    source, label = np.concatenate(sources), np.concatenate(labels)
-    p, weight = np.concatenate(probabilities), np.concatenate(weights)
-    is_end = label == EOS
-    is_arc = (p > 0) & ~is_end
-    ends = np.zeros(len(weight))
-    ends[source[is_end]] = p[is_end]
-    return Automaton(
-        offsets=offsets_of(source[is_arc], len(weight)),
-        labels=label[is_arc],
-        costs=cost_of(p[is_arc]),
-        targets=np.concatenate(targets)[is_arc],
-        backoff=np.where(weight > 0, np.concatenate(backoff), -1),
-        backoff_costs=cost_of(np.where(weight > 0, weight, 1)),
-        finals=cost_of(ends),
-        start=int(state_after[1][BOS]),
-        empty=0,
-        failure=failure,
+    is_arc = [
+        (e.probabilities > 0) & (level.words != EOS)
+        for level, e in zip(levels, estimates, strict=True)
+    ]
+    first_arc, first_state = (
+        np.cumsum([0, *map(np.count_nonzero, masks)]) for masks in (is_arc, is_state)
     )
+    arcs, states = first_arc[-1], first_state[-1]
+    # Fresh memory is most of the cost, so each order is written straight into its place.
+    sizes = dict.fromkeys(["labels", "costs", "targets"], arcs) | {"offsets": states + 1}
+    a: dict[str, Any] = {
+        name: np.zeros(sizes.get(name, states), kind) for name, kind in ARRAY_TYPES.items()
+    }
+
+    def fill(n: int) -> None:
+        level, (p, weights), kept = levels[n], estimates[n], is_arc[n]
+        own_arcs, own = slice(*first_arc[n : n + 2]), slice(*first_state[n : n + 2])
+        a["labels"][own_arcs], a["costs"][own_arcs] = level.words[kept], cost_of(p[kept])
+        a["targets"][own_arcs] = state_after[n + 1][kept]
+        a["offsets"][1:][own] = np.bincount(level.history[kept], minlength=level.histories)[
+            is_state[n]
+        ]
+        ends = np.flatnonzero(level.words == EOS)
+        a["finals"][own] = np.inf
+        a["finals"][state_after[n][level.history[ends]]] = cost_of(p[ends])
+        weights = weights[is_state[n]]
+        shorter = state_after[n - 1][levels[n - 1].suffix[is_state[n]]] if n else -1
+        a["backoff"][own] = np.where(weights > 0, shorter, -1)
+        a["backoff_costs"][own] = cost_of(np.where(weights > 0, weights, 1))
+
+    list((in_order if arcs > _WORTH_THREADS else map)(fill, reversed(range(len(levels)))))
+    np.cumsum(a["offsets"], out=a["offsets"])
+    return Automaton(**a, start=int(state_after[1][BOS]), empty=0, failure=failure)

@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from wfstlm import _kernel
-from wfstlm.arrays import Floats, Ints, pair_keys
+from wfstlm.arrays import Floats, Ints, offsets_of, pair_keys
 from wfstlm.errors import UsageError
+from wfstlm.parallel import in_parts
 
 MAX_ORDER = 64
 
@@ -30,6 +31,15 @@ class Level:
     def per_history(self, values: Floats) -> Floats:
         """Sums a value over the n-grams of each history."""
         return np.bincount(self.history, values, self.histories).astype(np.float64, copy=False)
+
+    def find(self, histories: Ints, words: Ints) -> Ints:
+        """The place of each of these n-grams, or -1."""
+        histories, words = (np.ascontiguousarray(a, np.int32) for a in (histories, words))
+        return _kernel.find_ngrams(self._offsets, self.words, histories, words)
+
+    @cached_property
+    def _offsets(self) -> Ints:
+        return offsets_of(self.history, self.histories).astype(np.int32)
 
     @cached_property
     def tokens(self) -> Floats:
@@ -61,6 +71,39 @@ def trie_of(labels: int, orders: Sequence[Ints]) -> tuple[list[Level], list[Ints
 
     Also returns the place of each given row in its level.
     """
+    return _whole_trie(labels, orders) or _completed_trie(labels, orders)
+
+
+def _whole_trie(labels: int, orders: Sequence[Ints]) -> tuple[list[Level], list[Ints]] | None:
+    """The usual case, with no hashing. None if a row repeats, or lacks a prefix or suffix."""
+    nowhere = np.zeros(labels, np.int32)
+    levels = [Level(1, 1, nowhere, np.arange(labels, dtype=np.int32), nowhere, np.zeros(labels))]
+    places = [orders[0][:, 0]]
+
+    def histories_of(rows: Ints) -> Ints:
+        found = rows[:, 0]
+        for level in levels[1:]:
+            found = level.find(found, rows[:, level.order - 1])
+        return found
+
+    for rows in orders[1:]:
+        history, below = in_parts(histories_of, rows), levels[-1]
+        if (history < 0).any():
+            return None
+        order = np.argsort(pair_keys(history, rows[:, -1]))
+        history, words = history[order].astype(np.int32), rows[order, -1].astype(np.int32)
+        suffix = in_parts(below.find, below.suffix[history], words)
+        if (suffix < 0).any() or ((np.diff(history) == 0) & (np.diff(words) == 0)).any():
+            return None
+        levels.append(
+            Level(len(levels) + 1, len(below.words), history, words, suffix, np.zeros(len(words)))
+        )
+        places.append(np.empty(len(order), np.int32))
+        places[-1][order] = np.arange(len(order), dtype=np.int32)
+    return levels, places
+
+
+def _completed_trie(labels: int, orders: Sequence[Ints]) -> tuple[list[Level], list[Ints]]:
     # Downwards: number the distinct rows of each order, those that the order above needs included.
     distinct, numbers = [], []
     above = np.empty((0, len(orders) + 1), np.int32)
