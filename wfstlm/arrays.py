@@ -1,5 +1,6 @@
 """Array types, and indexing for ragged arrays."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ Ints = NDArray[np.signedinteger[Any]]
 Floats = NDArray[np.floating[Any]]
 Bools = NDArray[np.bool_]
 Costs = NDArray[np.float32]
+
+LOG10 = -1 / math.log(10)  # From a cost.
 
 
 def cost_of(probabilities: Floats) -> Floats:
@@ -29,6 +32,11 @@ def ratio(numerator: Floats, denominator: Floats) -> Floats:
     out = np.zeros(np.broadcast(numerator, denominator).shape)
     np.divide(numerator, denominator, out=out, where=denominator != 0)
     return out
+
+
+def sums_by(rows: Ints, values: Floats | None, size: int) -> Floats:
+    """The sum of the values in each of at least `size` rows; with no values, how many there are."""
+    return np.bincount(rows, values, size).astype(np.float64, copy=False)
 
 
 def offsets_of(rows: Ints, size: int) -> Ints:

@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from wfstlm.errors import UsageError
 from wfstlm.files import PathLike
 from wfstlm.formats import count_files
 from wfstlm.model import Model
 from wfstlm.ngram.trie import checked_order
 from wfstlm.paradigms.paradigm import Tunable
 from wfstlm.plans import Plan
-from wfstlm.sources import Reading, Training, as_counts, read_source
+from wfstlm.shards.workplace import on_disk
+from wfstlm.sources import Reading, Training, as_counts, read_long_text, read_source
 from wfstlm.text.corpus import Text
 from wfstlm.text.preparation import Form, Preparation
 
@@ -46,6 +48,9 @@ def build(
     counts: bool = False,
     symbols: PathLike | None = None,
     encoding: str = "utf-8",
+    memory: int | str | None = None,
+    scratch: PathLike | None = None,
+    cluster: str | None = None,
 ) -> Model:
     """Estimates a language model.
 
@@ -80,14 +85,25 @@ def build(
         counts: The files hold counts, as `count` writes them.
         symbols: A file of `word label` lines, for lattices that have no symbol table.
         encoding: Of files with no byte-order mark.
+        memory: Keeps the build, and saving as .wlm or ARPA, under this size, such as "1G", by
+            working on disk. On a cluster it is what one task may use.
+        scratch: The folder for that work; by default the system's temporary one.
+        cluster: The address of a Dask scheduler whose workers all see `scratch`.
     """
     options = dict(locals())
-    for name in ("text", "weighted", "counts", "symbols"):
+    for name in ("text", "weighted", "counts", "symbols", "memory", "scratch", "cluster"):
         del options[name]
     plan = Plan.of(**options)
-    return plan.build(
-        read_source(text, order, Reading(weighted, counts, symbols, encoding, plan.prepare))
-    )
+    how = Reading(weighted, counts, symbols, encoding, plan.prepare)
+    if memory is None and cluster is None:
+        return plan.build(read_source(text, order, how))
+    if counts or not (estimation := plan.estimation):
+        raise UsageError(
+            "--memory and --cluster build phi and ktss models from text, with no classes, no "
+            "--prune options, and no cut-off below that of a shorter order"
+        )
+    with on_disk(memory, scratch, cluster) as place:
+        return plan.build_in_shards(read_long_text(text, how, place.store), estimation, place)
 
 
 def count(

@@ -15,6 +15,8 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from wfstlm.errors import InputError, UsageError
+from wfstlm.progress import progress
+from wfstlm.signals import cleaning_up
 
 PathLike = str | os.PathLike[str]
 
@@ -77,7 +79,9 @@ def read_blocks(path: PathLike, encoding: str = "utf-8") -> Iterator[Block]:
 
 def blocks_in(stream: IO[bytes], source: str, encoding: str) -> Iterator[Block]:
     line = 1
-    data = stream.read(_BLOCK_BYTES)
+    chunks = iter(lambda: stream.read(_BLOCK_BYTES), b"")
+    chunks = progress(chunks, f"reading {source}", unit="MB", size=_BLOCK_BYTES >> 20)
+    data = next(chunks, b"")
     if data.startswith(_BINARY):
         raise InputError(
             f"{source}: this is a model or an FST, where text is expected; "
@@ -111,7 +115,7 @@ def blocks_in(stream: IO[bytes], source: str, encoding: str) -> Iterator[Block]:
         unfinished.append(rest)
         if not data:
             return
-        data = stream.read(_BLOCK_BYTES)
+        data = next(chunks, b"")
 
 
 def read_lines(path: PathLike, encoding: str = "utf-8") -> Iterator[tuple[str, str]]:
@@ -152,18 +156,39 @@ def writing(path: PathLike) -> Iterator[IO[bytes]]:
             with Path(path).open("wb") as stream:
                 yield stream
             return
-        with temporary.open("xb") as stream:
+        with cleaning_up(), _removed(temporary), _Early(temporary) as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        temporary.replace(target)
+            temporary.replace(target)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}") from None
+
+
+@contextmanager
+def _removed(path: Path) -> Iterator[None]:
+    try:
+        yield
     finally:
-        if os.path.lexists(temporary):
-            temporary.unlink()
+        if os.path.lexists(path):
+            path.unlink()
+
+
+class _Early(io.BufferedWriter):
+    """A new file that has the disk start on each long piece, so that little is left for fsync."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path, "x"))
+        self._sent = self._size = 0
+
+    def write(self, data: Any) -> int:
+        self._size += (written := super().write(data))
+        if self._size - self._sent > _BLOCK_BYTES and hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(self.fileno(), self._sent, 0, os.POSIX_FADV_DONTNEED)
+            self._sent = self._size
+        return written
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from wfstlm.arrays import Floats
+from wfstlm.arrays import LOG10, Floats
 from wfstlm.automaton import checking, sampling
 from wfstlm.automaton.automaton import Automaton
 from wfstlm.automaton.convert import from_table
@@ -23,7 +23,8 @@ from wfstlm.ngram import pruning
 from wfstlm.ngram.smoothing import Estimate
 from wfstlm.ngram.topology import backoff_automaton
 from wfstlm.ngram.trie import Level
-from wfstlm.scoring import LOG10, Perplexity, Scorer, WordScore
+from wfstlm.scoring import Perplexity, Scorer, WordScore
+from wfstlm.shards.estimation import Estimated
 from wfstlm.text.corpus import Sentence, Text
 from wfstlm.text.preparation import SPACE
 from wfstlm.text.vocabulary import BOS, UNKNOWN
@@ -217,7 +218,8 @@ class Model:
     @property
     def _whole(self) -> wlm.Stored:
         """For work on all of the arrays. Scoring needs no such check: the kernel makes its own."""
-        if self._fault:
+        # Reading all of what was just estimated would find nothing, and break a memory limit.
+        if not isinstance(self._stored.grammar, Estimated) and self._fault:
             raise Malformed(self._fault)
         return self._stored
 

@@ -26,12 +26,15 @@ def in_order(work: Callable[[T], R], items: Iterable[T], threads: int | None = N
     # One BLAS thread for each of ours, which also keeps sums the same on any number of cores.
     with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[R]] = deque()
-        for item in items:
-            pending.append(pool.submit(work, item))
-            if len(pending) > 2 * threads:
+        try:
+            for item in items:
+                pending.append(pool.submit(work, item))
+                if len(pending) > 2 * threads:
+                    yield pending.popleft().result()
+            while pending:
                 yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 
 def in_parts(work: Callable[..., Ints], *arrays: Ints) -> Ints:

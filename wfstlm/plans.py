@@ -5,16 +5,21 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
+from wfstlm.arrays import Floats
 from wfstlm.classes.nesting import Nesting
 from wfstlm.errors import UsageError
 from wfstlm.formats.wlm import Stored
 from wfstlm.model import Model
-from wfstlm.ngram.counts import Source
+from wfstlm.ngram.counts import Source, count
 from wfstlm.ngram.trie import checked_order
 from wfstlm.paradigms import PARADIGMS
 from wfstlm.paradigms.paradigm import Settings
-from wfstlm.text.corpus import read_corpus
+from wfstlm.shards.estimation import Estimation, estimate
+from wfstlm.shards.text import LongText
+from wfstlm.shards.workplace import Workplace
+from wfstlm.text.corpus import Corpus, read_corpus
 from wfstlm.text.preparation import Preparation
+from wfstlm.text.vocabulary import Vocabulary
 from wfstlm.vocabularies import Limit
 
 
@@ -48,11 +53,25 @@ class Plan:
         nesting, prepare = take(Nesting), take(Preparation)
         return cls(method, _settings(method, **given), nesting, limit, prepare, encoding)
 
+    @property
+    def estimation(self) -> Estimation | None:
+        """How to build it from text in shards, if that can be done."""
+        is_plain = self.nesting.classes is None
+        return PARADIGMS[self.method].in_shards(self.settings) if is_plain else None
+
+    def build_in_shards(self, text: LongText, how: Estimation, place: Workplace) -> Model:
+        if self.limit:
+            text = text.over(self._limited(text.vocabulary, text.counts))
+        return self._described(
+            Stored(text.vocabulary, estimate(text, how, place), asdict(self.settings))
+        )
+
     def build(self, source: Source) -> Model:
+        if isinstance(source, Corpus) and (how := self.estimation):
+            return self.build_in_shards(LongText.of(source), how, Workplace())
         paradigm, classes = PARADIGMS[self.method], self.nesting.classes
         if self.limit:
-            keep_unseen = "open_vocabulary" in paradigm.options and classes is None
-            source = self.limit.applied(source, self.prepare, self.encoding, keep_unseen)
+            source = source.over(self._limited(source.vocabulary, count(source, 1)[0].counts))
         if classes is None:
             settings = paradigm.settle(source, self.settings)
             model = Stored(source.vocabulary, paradigm.build(source, settings), asdict(settings))
@@ -66,6 +85,14 @@ class Plan:
             model = Stored(
                 *class_model(source, paradigm, self.settings, definitions, self.nesting, dev)
             )
+        return self._described(model)
+
+    def _limited(self, met: Vocabulary, counts: Floats) -> Vocabulary:
+        is_open = "open_vocabulary" in PARADIGMS[self.method].options
+        keep_unseen = is_open and self.nesting.classes is None
+        return self.limit.of(met, counts, self.prepare, self.encoding, keep_unseen)
+
+    def _described(self, model: Stored) -> Model:
         described = {"method": self.method, **model.description, **self.prepare.fields()}
         return Model(
             model._replace(description={k: v for k, v in described.items() if v is not None})

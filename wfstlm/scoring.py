@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfstlm.arrays import Floats, Ints
+from wfstlm.arrays import LOG10, Floats, Ints
 from wfstlm.automaton.automaton import Automaton
 from wfstlm.automaton.nested import automata
 from wfstlm.errors import InputError, notice
@@ -22,7 +22,6 @@ from wfstlm.text.corpus import Sentence, Text, blocks_of, encode, line_of
 from wfstlm.text.preparation import Preparation, respellings
 from wfstlm.text.vocabulary import BOS, UNKNOWN
 
-LOG10 = -1 / math.log(10)  # From a cost.
 _SAMPLE_CHARACTERS = 20_000
 
 

@@ -15,6 +15,8 @@ from wfstlm.errors import InputError, UsageError, naming
 from wfstlm.files import PathLike
 from wfstlm.formats import count_files, openfst
 from wfstlm.ngram.counts import Counts, Ngrams, Source, count
+from wfstlm.shards.text import LongText
+from wfstlm.shards.workplace import Store
 from wfstlm.text.corpus import Text, read_corpus
 from wfstlm.text.preparation import SPACE, Preparation
 from wfstlm.text.vocabulary import Vocabulary, symbol_table
@@ -35,8 +37,7 @@ class Reading(NamedTuple):
 
 def read_source(training: Training, order: int, how: Reading) -> Source:
     """The corpus itself if it is all text, and otherwise the counts of everything, added up."""
-    is_one = isinstance(training, str | os.PathLike) or _is_fst(training)
-    items: Any = [Path(training) if isinstance(training, str) else training] if is_one else training
+    items = _items(training)
     if how.counts:
         if how.weighted:
             raise UsageError("--weighted applies to text and lattices, not to --counts")
@@ -57,6 +58,21 @@ def read_source(training: Training, order: int, how: Reading) -> Source:
         with naming(name):
             sources.append(_prepared(_expected_counts(fsts, order, how), how.prepare))
     return Counts.united([as_counts(source, order) for source in sources])
+
+
+def read_long_text(training: Training, how: Reading, store: Store) -> LongText:
+    def sentences() -> Iterator[Any]:
+        lattices: list[tuple[str, list[pynini.Fst]]] = []
+        yield from _sort_out(_items(training), lattices)
+        if lattices:
+            raise UsageError(f"{lattices[0][0]}: --memory and --cluster take text, not lattices")
+
+    return LongText.read(sentences(), how.encoding, how.weighted, how.prepare, store)
+
+
+def _items(training: Training) -> Any:
+    is_one = isinstance(training, str | os.PathLike) or _is_fst(training)
+    return [Path(training) if isinstance(training, str) else training] if is_one else training
 
 
 def as_counts(source: Source, order: int) -> Counts:

@@ -1,4 +1,4 @@
-"""Limits a source to a fixed vocabulary, or to its most frequent words."""
+"""Chooses a fixed vocabulary, or the most frequent words."""
 
 import os
 from collections.abc import Iterable
@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wfstlm.arrays import Floats
 from wfstlm.errors import InputError, UsageError, notice, some
 from wfstlm.files import PathLike, read_lines
-from wfstlm.ngram.counts import Source, count
 from wfstlm.text.preparation import Preparation
 from wfstlm.text.vocabulary import RESERVED, Vocabulary
 
@@ -26,11 +26,16 @@ class Limit:
     def __bool__(self) -> bool:
         return self.words is not None or self.top is not None or self.cutoff > 0
 
-    def applied(
-        self, source: Source, prepare: Preparation, encoding: str, keep_unseen: bool
-    ) -> Source:
-        """The other words become <unk>. Equal counts are ranked in code-point order."""
-        counts, symbols = count(source, 1)[0].counts, source.vocabulary.symbols
+    def of(
+        self,
+        met: Vocabulary,
+        counts: Floats,
+        prepare: Preparation,
+        encoding: str,
+        keep_unseen: bool,
+    ) -> Vocabulary:
+        """The words that stay. Equal counts are ranked in code-point order."""
+        symbols = met.symbols
         ranked = [i for i in np.argsort(-counts, kind="stable").tolist() if i >= len(RESERVED)]
         kept = {symbols[i] for i in ranked[: self.top] if counts[i] > self.cutoff}
         unseen: set[str] = set()
@@ -45,7 +50,7 @@ class Limit:
             notice(
                 f"words that are not in the text need phi with no classes: {some(sorted(unseen))}"
             )
-        return source.over(Vocabulary.of(kept | unseen if keep_unseen else kept))
+        return Vocabulary.of(kept | unseen if keep_unseen else kept)
 
 
 def _listed(words: PathLike | Iterable[str], encoding: str) -> Iterable[str]:

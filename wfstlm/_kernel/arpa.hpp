@@ -9,6 +9,8 @@
 
 namespace wfstlm::arpa {
 
+constexpr size_t kNumberBytes = 20;
+
 inline bool parse_number(std::string_view text, double& value) {
   if (text.size() > 1 && text[0] == '+') text.remove_prefix(1);
 #ifdef __cpp_lib_to_chars
@@ -24,12 +26,11 @@ inline bool parse_number(std::string_view text, double& value) {
 }
 
 // In single precision, as other tools read it, with digits enough to give that float back.
-inline void append_number(std::string& out, double value) {
-  char digits[32];
+inline char* put_number(char* out, double value) {
 #ifdef __cpp_lib_to_chars
-  out.append(digits, std::to_chars(digits, digits + sizeof digits, static_cast<float>(value)).ptr);
+  return std::to_chars(out, out + kNumberBytes, static_cast<float>(value)).ptr;
 #else
-  out.append(digits, std::snprintf(digits, sizeof digits, "%.9g", static_cast<float>(value)));
+  return out + std::snprintf(out, kNumberBytes, "%.9g", static_cast<float>(value));
 #endif
 }
 
@@ -97,21 +98,33 @@ class Reader {
   std::vector<std::string_view> fields_;
 };
 
-// A back-off of 0 is left out.
-inline std::string format(const Tokenizer& words, Span<Label> labels, Span<double> probabilities,
-                          Span<double> backoffs, size_t order) {
-  require(backoffs.size == probabilities.size && labels.size == order * probabilities.size, "its arrays differ in length");
-  std::string out;
-  for (size_t row = 0; row < probabilities.size; ++row) {
-    append_number(out, probabilities[row]);
-    for (size_t i = 0; i < order; ++i) {
-      const Label label = labels[row * order + i];
-      require(label >= 0 && label < words.size(), "a label has no word");
-      out.append(1, i ? ' ' : '\t').append(words.word(label));
+// Entry i is row `owners[i]` of `histories`, then `last[i]`. A back-off of 0 is left out.
+inline std::string format(const Tokenizer& words, Span<Label> histories, size_t length, Span<int32_t> owners,
+                          Span<Label> last, Span<float> probabilities, Span<float> backoffs) {
+  for (size_t size : {owners.size, probabilities.size, backoffs.size}) require(size == last.size, "its arrays differ in length");
+  const auto spelling = [&](Label label) {
+    require(label >= 0 && label < words.size(), "a label has no word");
+    return words.word(label);
+  };
+  std::string out(last.size * (28 + 8 * length), 0), history;
+  size_t used = 0;
+  for (size_t i = 0; i < last.size; ++i) {
+    if (length && (!i || owners[i] != owners[i - 1])) {
+      require(static_cast<size_t>(owners[i]) < histories.size / length, "an n-gram has no history");
+      history.clear();
+      for (Label label : histories.slice(owners[i] * length, (owners[i] + size_t{1}) * length))
+        history.append(spelling(label)).push_back(' ');
     }
-    if (backoffs[row] != 0) append_number(out.append(1, '\t'), backoffs[row]);
-    out.push_back('\n');
+    const std::string_view word = spelling(last[i]);
+    if (const size_t most = used + history.size() + word.size() + 2 * kNumberBytes + 3; most > out.size()) out.resize(2 * most);
+    char* at = put_number(out.data() + used, probabilities[i]);
+    *at++ = '\t';
+    at = std::copy(word.begin(), word.end(), std::copy(history.begin(), history.end(), at));
+    if (backoffs[i] != 0) *at++ = '\t', at = put_number(at, backoffs[i]);
+    *at++ = '\n';
+    used = at - out.data();
   }
+  out.resize(used);
   return out;
 }
 

@@ -16,6 +16,7 @@ using Label = int32_t;
 // The order of text.vocabulary.RESERVED.
 enum Reserved : Label { kEpsilon, kPhi, kBos, kEos, kUnknown, kFirstWord };
 
+constexpr size_t kMaxOrder = 64;
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // Arrays that contradict themselves. They may be memory-mapped, so they are checked as they are read.

@@ -12,16 +12,30 @@ namespace wfstlm {
 struct Level {
   std::vector<int32_t> history, words, suffix;
   std::vector<double> counts;
+
+  int32_t append(int32_t history_, Label word, int32_t suffix_) {
+    history.push_back(history_), words.push_back(word), suffix.push_back(suffix_), counts.push_back(0);
+    return static_cast<int32_t>(words.size() - 1);
+  }
 };
 
 namespace counting {
 
 using Item = uint64_t;  // A word in the high half, a position in the low half.
 
+inline Item item(Label word, size_t place) { return static_cast<Item>(word) << 32 | place; }
 inline Label word_of(Item item) { return static_cast<Label>(item >> 32); }
+inline uint32_t place_of(Item item) { return static_cast<uint32_t>(item); }
+
+// The items of an n-gram that can grow by another word.
+struct Group {
+  int32_t ngram;
+  uint32_t from, to;
+};
 
 inline void sort_by_word(Item* items, size_t size, Label labels, std::vector<Item>& scratch) {
-  if (size < 256) return std::sort(items, items + size);
+  if (size < 2) return;
+  if (size < 96) return std::sort(items, items + size);
   constexpr int kBits = 9, kMask = (1 << kBits) - 1;
   scratch.resize(std::max(scratch.size(), size));
   for (int shift = 0; shift < 31 && (labels - 1) >> shift; shift += kBits) {
@@ -39,6 +53,7 @@ inline void sort_by_word(Item* items, size_t size, Label labels, std::vector<Ite
 inline std::vector<Level> count_ngrams(Span<Label> tokens, Span<double> weights, Label labels,
                                        int order) {
   using namespace counting;
+  require(order >= 1 && static_cast<size_t>(order) <= kMaxOrder, "the order is out of range");
   require(tokens.size < size_t{INT32_MAX}, "more than 2^31 tokens");
   require(!tokens.size || tokens[tokens.size - 1] == kEos, "the last sentence has no end");
   require(!weights.size || weights.size == tokens.size, "each token needs one weight");
@@ -46,42 +61,33 @@ inline std::vector<Level> count_ngrams(Span<Label> tokens, Span<double> weights,
 
   std::vector<Item> items(tokens.size), scratch;
   std::iota(items.begin(), items.end(), 0);
-  // The items of each n-gram that a word can follow, and the n-gram that starts at each position.
-  struct Group { int32_t ngram; uint32_t from, to; };
   std::vector<Group> groups{{0, 0, static_cast<uint32_t>(tokens.size)}}, longer;
   groups.reserve(tokens.size), longer.reserve(tokens.size);
-  std::vector<int32_t> shorter_at(tokens.size + 1), ngram_at(tokens.size + 1);
+  std::vector<int32_t> shorter_at(tokens.size + 1), ngram_at(tokens.size + 1);  // What starts at each position.
 
-  std::vector<Level> levels(std::max(order, 0));
+  std::vector<Level> levels(order);
   for (int depth = 0; depth < order; ++depth) {
     Level& level = levels[depth];
     // Pages that are reserved but never written cost nothing.
     for (auto* field : {&level.history, &level.words, &level.suffix}) field->reserve(depth ? tokens.size : labels);
     level.counts.reserve(depth ? tokens.size : labels);
-    const auto append = [&](int32_t history, Label word, int32_t suffix) {
-      level.history.push_back(history);
-      level.words.push_back(word);
-      level.suffix.push_back(suffix);
-      level.counts.push_back(0);
-      return static_cast<int32_t>(level.words.size() - 1);
-    };
-    for (Label label = 0; depth == 0 && label < labels; ++label) append(0, label, 0);
+    for (Label label = 0; depth == 0 && label < labels; ++label) level.append(0, label, 0);
     longer.clear();
     for (const Group& group : groups) {
       for (uint32_t i = group.from; i < group.to; ++i) {
-        const auto position = static_cast<uint32_t>(items[i]);
-        const auto ahead = static_cast<uint32_t>(items[std::min<size_t>(i + 24, items.size() - 1)]);
+        const auto position = place_of(items[i]);
+        const auto ahead = place_of(items[std::min<size_t>(i + 24, items.size() - 1)]);
         prefetch(&tokens[std::min<size_t>(ahead + depth, tokens.size - 1)]);
         prefetch(&shorter_at[ahead + 1]), prefetch(&ngram_at[ahead]);
-        items[i] = static_cast<Item>(tokens[position + depth]) << 32 | position;
+        items[i] = item(tokens[position + depth], position);
       }
       sort_by_word(items.data() + group.from, group.to - group.from, labels, scratch);
       for (uint32_t from = group.from, to = from; from < group.to; from = to) {
         const Label word = word_of(items[from]);
-        const int32_t suffix = shorter_at[static_cast<uint32_t>(items[from]) + 1];
-        const int32_t ngram = depth == 0 ? word : append(group.ngram, word, suffix);
+        const int32_t suffix = shorter_at[place_of(items[from]) + 1];
+        const int32_t ngram = depth == 0 ? word : level.append(group.ngram, word, suffix);
         for (; to < group.to && word_of(items[to]) == word; ++to) {
-          const auto position = static_cast<uint32_t>(items[to]);
+          const auto position = place_of(items[to]);
           ngram_at[position] = ngram;
           level.counts[ngram] += weights.size ? weights[position] : 1;
         }

@@ -13,6 +13,7 @@
 #include "rescore.hpp"
 #include "score.hpp"
 #include "search.hpp"
+#include "shard.hpp"
 #include "tokenizer.hpp"
 #include "trie.hpp"
 
@@ -25,8 +26,8 @@ namespace {
 template <class T, size_t Dimensions = 1>
 using Array = nb::ndarray<const T, nb::ndim<Dimensions>, nb::c_contig, nb::device::cpu>;
 
-template <class T>
-Span<T> span(const Array<T>& array) {
+template <class T, class... Shape>
+Span<T> span(const nb::ndarray<const T, Shape...>& array) {
   return {array.data(), array.size()};
 }
 
@@ -53,7 +54,12 @@ auto without_gil(Work work) {
 void bind_text(nb::module_& m) {
   nb::class_<Tokenizer>(m, "Tokenizer")
       .def(nb::init<std::string_view>())
+      .def("__len__", &Tokenizer::size)
       .def("find", &Tokenizer::find)
+      .def("sorted", [](const Tokenizer& self) {
+        auto [listing, labels] = without_gil([&] { return self.sorted(); });
+        return nb::make_tuple(std::string_view(listing), to_numpy(std::move(labels)));
+      })
       .def("words", [](const Tokenizer& self) { return std::string_view(self.words()); })
       .def("encode", [](Tokenizer& self, std::string_view text, bool grow, bool keep_blank) {
         Encoded out = without_gil([&] { return self.encode(text, grow, keep_blank); });
@@ -64,14 +70,21 @@ void bind_text(nb::module_& m) {
         return nb::make_tuple(nb::make_tuple(to_numpy(std::move(out.labels)), to_numpy(std::move(out.probabilities)),
                                              to_numpy(std::move(out.backoffs))), out.lines, out.characters);
       })
-      .def("format_arpa", [](const Tokenizer& self, Array<Label, 2> labels, Array<double> probabilities,
-                             Array<double> backoffs) {
+      .def("format_arpa", [](const Tokenizer& self, Array<Label, 2> histories, Array<int32_t> owners, Array<Label> last,
+                             Array<float> probabilities, Array<float> backoffs) {
         const std::string text = without_gil([&] {
-          return arpa::format(self, {labels.data(), labels.size()}, span(probabilities), span(backoffs), labels.shape(1));
+          return arpa::format(self, span(histories), histories.shape(1), span(owners), span(last), span(probabilities), span(backoffs));
         });
         return nb::bytes(text.data(), text.size());
       });
+}
 
+nb::tuple columns(Level&& level) {
+  return nb::make_tuple(to_numpy(std::move(level.history)), to_numpy(std::move(level.words)),
+                        to_numpy(std::move(level.suffix)), to_numpy(std::move(level.counts)));
+}
+
+void bind_ngrams(nb::module_& m) {
   m.def("find_ngrams", [](Array<int32_t> offsets, Array<Label> level, Array<int32_t> histories, Array<Label> words) {
     return to_numpy(without_gil([&] { return find_ngrams(span(offsets), span(level), span(histories), span(words)); }));
   });
@@ -79,9 +92,24 @@ void bind_text(nb::module_& m) {
   m.def("count_ngrams", [](Array<Label> tokens, Array<double> weights, Label labels, int order) {
     nb::list levels;
     for (Level& l : without_gil([&] { return count_ngrams(span(tokens), span(weights), labels, order); }))
-      levels.append(nb::make_tuple(to_numpy(std::move(l.history)), to_numpy(std::move(l.words)),
-                                   to_numpy(std::move(l.suffix)), to_numpy(std::move(l.counts))));
+      levels.append(columns(std::move(l)));
     return levels;
+  });
+
+  m.def("scatter", [](Array<Label> tokens, Array<double> weights, size_t skip, size_t order, Array<int64_t> cuts) {
+    Rows rows = without_gil([&] { return scatter(span(tokens), span(weights), skip, order, span(cuts)); });
+    return nb::make_tuple(to_numpy(std::move(rows.labels)), to_numpy(std::move(rows.weights)), to_numpy(std::move(rows.offsets)));
+  });
+
+  m.def("count_shard", [](Array<Label, 2> rows, Array<double> weights, Label labels) {
+    nb::list levels;
+    for (ShardLevel& l : without_gil([&] { return count_shard(span(rows), span(weights), rows.shape(1), labels); }))
+      levels.append(nb::make_tuple(to_numpy(std::move(l.oldest)), to_numpy(std::move(l.shorter)), columns(std::move(l.ngrams))));
+    return levels;
+  });
+
+  m.def("number_by_word", [](Array<Label> words, Array<int64_t> first) {
+    return to_numpy(without_gil([&] { return number_by_word(span(words), {span(first).begin(), span(first).end()}); }));
   });
 }
 
@@ -232,6 +260,7 @@ NB_MODULE(_wfstlm_kernel, m) {
     }
   });
   bind_text(m);
+  bind_ngrams(m);
   bind_automata(m);
   bind_search(m);
 }

@@ -35,7 +35,10 @@ struct Encoded {
 class Tokenizer {
  public:
   // `words` ends each word with a line feed; a word's label is its line number, from 0.
-  explicit Tokenizer(std::string_view words) : starts_{0}, slots_(1024) {
+  explicit Tokenizer(std::string_view words) : starts_{0} {
+    size_t slots = 1024;
+    for (const size_t count = std::count(words.begin(), words.end(), '\n'); slots < 2 * count + 2;) slots *= 2;
+    slots_.resize(slots);
     for (size_t end; (end = words.find('\n')) != words.npos; words.remove_prefix(end + 1))
       require(add(words.substr(0, end)) + 1 == size(), "a word is listed twice");
   }
@@ -64,6 +67,26 @@ class Tokenizer {
       out.tokens.push_back(kEos);
     }
     return out;
+  }
+
+  // The words in code-point order after the reserved ones, and each label's place among them.
+  std::pair<std::string, std::vector<Label>> sorted() const {
+    std::vector<std::pair<uint64_t, Label>> order;  // The first eight bytes settle most comparisons.
+    for (Label label = 0; label < size(); ++label) {
+      uint64_t head = 0;
+      for (size_t i = 0; i < 8; ++i) head = head << 8 | (i < word(label).size() ? static_cast<unsigned char>(word(label)[i]) : 0);
+      order.emplace_back(head, label);
+    }
+    std::sort(order.begin() + std::min<Label>(kFirstWord, size()), order.end(), [&](const auto& a, const auto& b) {
+      return a.first != b.first ? a.first < b.first : word(a.second) < word(b.second);
+    });
+    std::string listing;
+    std::vector<Label> places(order.size());
+    for (Label place = 0; place < size(); ++place) {
+      listing.append(word(order[place].second)).push_back('\n');
+      places[order[place].second] = place;
+    }
+    return {std::move(listing), std::move(places)};
   }
 
   std::string_view word(Label label) const {

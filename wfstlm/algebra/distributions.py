@@ -13,7 +13,7 @@ from wfstlm.algebra.normal import trim, without_epsilon
 from wfstlm.algebra.operands import operator, undress
 from wfstlm.arrays import Floats
 from wfstlm.errors import InputError
-from wfstlm.ngram.discounts import estimate_discounts, take_discount
+from wfstlm.ngram.discounts import estimate_discounts, spectrum_of, take_discount
 
 
 class Decomposition(NamedTuple):
@@ -86,7 +86,7 @@ def absolute_discounting(counts: pynini.Fst, order: int, *, classes: int = 1) ->
         raise InputError(f"classes must be 1, 2 or 3, not {classes}")
 
     def kept(weights: Floats) -> Floats:
-        return take_discount(weights, estimate_discounts(weights, classes))
+        return take_discount(weights, estimate_discounts(spectrum_of(weights), classes))
 
     return Decomposition(map_weights(counts, kept), map_weights(counts, lambda c: c - kept(c)))
 

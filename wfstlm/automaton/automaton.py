@@ -42,7 +42,7 @@ class Automaton:
             object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), dtype))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Automaton, tuple(getattr(self, field.name) for field in fields(self))
+        return Automaton, tuple(getattr(self, field.name) for field in fields(Automaton))
 
     @property
     def arrays(self) -> dict[str, Any]:

@@ -33,6 +33,10 @@ def add_commands(commands: Commands) -> None:
     )
     _add_model(parser)
     _add_training(parser)
+    add = parser.add_argument_group("large text").add_argument
+    add("--memory", metavar="SIZE", help="stay under this, such as 1G, by working on disk")
+    add("--scratch", metavar="FOLDER", help="for that work (default: the output's folder)")
+    add("--cluster", metavar="ADDRESS", help="a Dask scheduler whose workers see that folder")
 
     parser = command(commands, "count", count, "shard1.txt -o shard1.counts --order 3")
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="for build --counts")
@@ -217,9 +221,10 @@ def _training_options(args: Namespace) -> dict[str, Any]:
 def build(args: Namespace) -> None:
     """estimate a language model from text"""
     check_model_output(args.output, [args.mix_dev, args.vocabulary, *_class_files(args)])
-    wfstlm.build(map(Path, args.text), **_training_options(args), **_model_options(args)).save(
-        args.output
-    )
+    options = _training_options(args) | _model_options(args)
+    scratch = args.scratch or Path(args.output).parent
+    options |= {"memory": args.memory, "scratch": scratch, "cluster": args.cluster}
+    wfstlm.build(map(Path, args.text), **options).save(args.output)
 
 
 def count(args: Namespace) -> None:

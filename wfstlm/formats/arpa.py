@@ -1,4 +1,4 @@
-"""ARPA files: read as other tools write them, and written so that all of them can read it."""
+"""Reads ARPA files as other tools write them."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,46 +34,6 @@ class Entries(NamedTuple):
     labels: Ints
     probabilities: Floats  # Both in log10.
     backoffs: Floats
-
-
-def write(
-    stream: IO[bytes],
-    vocabulary: Vocabulary,
-    levels: list[Level],
-    estimates: list[Estimate],
-    order: int,
-) -> None:
-    """Tabs, true counts, finite numbers, every prefix and suffix, and no back-off at the top."""
-    listed = [estimate.probabilities > 0 for estimate in estimates]
-    listed[0][[BOS, EOS]] = True
-    # Empty orders are left out, but KenLM needs two.
-    sizes = [int(mask.sum()) for mask in listed] + [0] * (len(levels) == 1 < order)
-    counts = "".join(f"ngram {n}={size}\n" for n, size in enumerate(sizes, 1))
-    stream.write(f"\\data\\\n{counts}".encode())
-
-    def text_of(part: tuple[int, Ints]) -> bytes:
-        n, rows = part
-        labels, at = np.empty((len(rows), n + 1), np.int32), rows
-        for column in range(n, -1, -1):
-            labels[:, column], at = levels[column].words[at], levels[column].history[at]
-        weights = estimates[n + 1].backoff[rows] if n + 1 < len(levels) else np.ones(len(rows))
-        # Rounding can put a probability of 1 just above it, which KenLM refuses.
-        probabilities = np.minimum(_log10(estimates[n].probabilities[rows]), 0)
-        backoffs = _log10(weights) * (labels[:, -1] != EOS)
-        return vocabulary.tokenizer.format_arpa(labels, probabilities, backoffs)
-
-    for n, mask in enumerate(listed):
-        stream.write(f"\n\\{n + 1}-grams:\n".encode())
-        parts = np.array_split(np.flatnonzero(mask), len(mask) // _ROWS_AT_ONCE + 1)
-        spread = in_order if len(parts) > 1 else map
-        stream.writelines(spread(text_of, [(n, rows) for rows in parts]))
-    if len(sizes) > len(levels):
-        stream.write(b"\n\\2-grams:\n")
-    stream.write(b"\n\\end\\\n")
-
-
-def _log10(values: Floats) -> Floats:
-    return np.log10(np.where(values > 0, values, 10**ZERO))
 
 
 def read(blocks: Iterable[Block], name: str) -> tuple[Vocabulary, list[Level], list[Estimate]]:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from wfstlm.errors import InputError, Malformed
 from wfstlm.files import PathLike, writing
+from wfstlm.spill import windows_of
 
 MAGIC = b"\x89WFSTLM\n"
 _LENGTH = struct.Struct("<Q")
@@ -31,24 +32,28 @@ class Contents(NamedTuple):
     arrays: Mapping[str, NDArray[Any]]
 
 
-def chunks(kind: Kind, contents: Contents) -> Iterator[memoryview]:
-    """The file's bytes, in pieces."""
+def _header(kind: Kind, contents: Contents) -> bytes:
     layout, size = {}, 0
-    arrays = {name: np.ascontiguousarray(array) for name, array in contents.arrays.items()}
-    for name, array in arrays.items():
+    for name, array in contents.arrays.items():
         layout[name] = {"dtype": array.dtype.str, "shape": array.shape, "offset": size}
         size += array.nbytes + _padding(array.nbytes)
     header = {"kind": kind.name, "version": kind.version, "fields": contents.fields}
     text = json.dumps(header | {"arrays": layout}, allow_nan=False).encode()
-    head = MAGIC + _LENGTH.pack(len(text)) + text
-    for piece in (memoryview(head), *(a.reshape(-1).view(np.uint8).data for a in arrays.values())):
-        yield piece
-        yield memoryview(bytes(_padding(piece.nbytes)))
+    return MAGIC + _LENGTH.pack(len(text)) + text
+
+
+def size(kind: Kind, contents: Contents) -> int:
+    pieces = (len(_header(kind, contents)), *(array.nbytes for array in contents.arrays.values()))
+    return sum(piece + _padding(piece) for piece in pieces)
 
 
 def write(path: PathLike, kind: Kind, contents: Contents) -> None:
     with writing(path) as stream:
-        stream.writelines(chunks(kind, contents))
+        stream.write((header := _header(kind, contents)) + bytes(_padding(len(header))))
+        for array in contents.arrays.values():
+            for window in windows_of(np.ascontiguousarray(array).reshape(-1)):
+                stream.write(window.data)
+            stream.write(bytes(_padding(array.nbytes)))
 
 
 @contextmanager

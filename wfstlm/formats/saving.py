@@ -14,10 +14,11 @@ from wfstlm.automaton.nested import automata, expanded
 from wfstlm.automaton.table import ArcTable, ArcType
 from wfstlm.errors import InputError, UsageError, notice
 from wfstlm.files import COMPRESSORS, PathLike, write_lines, writing, writing_text
-from wfstlm.formats import arpa, att, kaldi, openfst, wlm
+from wfstlm.formats import arpa_writing, att, kaldi, openfst, wlm
 from wfstlm.ngram.recovery import NoNgrams, ngrams_of
 from wfstlm.ngram.smoothing import Estimate
 from wfstlm.ngram.trie import Level
+from wfstlm.shards.estimation import Estimated
 from wfstlm.text.preparation import Preparation
 from wfstlm.text.vocabulary import EPSILON, PHI
 
@@ -55,12 +56,7 @@ def write_model(
     if options := Preparation.of(model.description).fields():
         notice(f"only .wlm files keep the option {', '.join(options)}; prepare the text to match")
     if extension == ".arpa":
-        levels, estimates = ngrams_for("an ARPA file", model)
-        _warn_if_read_otherwise(model, failure=True)
-        with writing_text(path) as stream:
-            return arpa.write(
-                stream, model.vocabulary, levels, estimates, model.description.get("order", 1)
-            )
+        return _write_arpa(path, model)
     if backoff == "kaldi":
         return _write_kaldi(Path(path), model, symbols)
     if extension == ".fst":
@@ -106,6 +102,16 @@ def _warn_if_read_otherwise(model: wlm.Stored, failure: bool) -> None:
     if any(a.failure != failure and (a.backoff >= 0).any() for a in automata(model.grammar)):
         reading, remedy = ("failure", "") if failure else ("ε", "; --backoff exact keeps them")
         notice(f"with its back-off arcs read as {reading} arcs, the model's scores change{remedy}")
+
+
+def _write_arpa(path: PathLike, model: wlm.Stored) -> None:
+    if isinstance(model.grammar, Estimated):
+        sections = arpa_writing.sections_of_estimated(model.grammar)
+    else:
+        sections = arpa_writing.sections_of_levels(*ngrams_for("an ARPA file", model))
+        _warn_if_read_otherwise(model, failure=True)
+    with writing_text(path) as stream:
+        arpa_writing.write(stream, model.vocabulary, sections, model.description.get("order", 1))
 
 
 def _write_kaldi(path: Path, model: wlm.Stored, symbols: PathLike | None) -> None:

@@ -25,7 +25,7 @@ def write(path: PathLike, model: Stored) -> None:
 
 def size(model: Stored) -> int:
     """The bytes that `write` would write."""
-    return sum(chunk.nbytes for chunk in container.chunks(KIND, _contents(model)))
+    return container.size(KIND, _contents(model))
 
 
 def read(stream: io.BufferedReader, name: str) -> Stored:

@@ -10,7 +10,7 @@ import numpy as np
 from wfstlm.arrays import Bools, Floats, ratio
 from wfstlm.ngram.discounts import estimate_discounts, frequency_class, katz_ratios, take_discount
 from wfstlm.ngram.trie import Level
-from wfstlm.text.vocabulary import BOS
+from wfstlm.text.vocabulary import BOS, EOS, UNKNOWN
 
 Discount = Callable[[Level], Floats]
 
@@ -35,7 +35,7 @@ def absolute(classes: int) -> Discount:
     """Takes a fixed amount from each count; with three classes, one each for 1, 2 and more."""
 
     def discount(level: Level) -> Floats:
-        discounts = estimate_discounts(level.counts, classes)
+        discounts = estimate_discounts(level.spectrum, classes)
         return ratio(take_discount(level.counts, discounts), level.tokens[level.history])
 
     return discount
@@ -43,7 +43,7 @@ def absolute(classes: int) -> Discount:
 
 def good_turing(level: Level) -> Floats:
     """Katz's discount ratios, for counts up to his cut-off."""
-    ratios = katz_ratios(level.counts)
+    ratios = katz_ratios(level.spectrum)
     return ratios[frequency_class(level.counts, len(ratios) - 1)] * relative_frequency(level)
 
 
@@ -53,6 +53,13 @@ class Smoothing:
     interpolates: bool  # The freed mass goes to all words, and not only to the unseen ones.
     continuation: bool = False  # Kneser and Ney's counts below the top order.
     is_open: bool = False  # As in lmplz, the unigrams are always smoothed, and <unk> is among them.
+
+    def predicted(self, counts: Floats, open_vocabulary: bool | None) -> Bools:
+        """The labels that get a probability, given how often each was seen."""
+        labels = np.arange(len(counts)) >= EOS
+        by_default = self.is_open or counts[UNKNOWN] > 0
+        labels[UNKNOWN] = by_default if open_vocabulary is None else open_vocabulary
+        return labels
 
 
 SMOOTHINGS = {
@@ -86,19 +93,23 @@ def smooth(
     predicted = levels[0].counts > 0 if predicted is None else predicted
     if method.continuation:
         levels = continuation_counts(levels)
-    estimates = [
-        _unigrams(replace(levels[0], counts=levels[0].counts * predicted), method, predicted)
-    ]
+    estimates, words = [smooth_unigrams(levels[0], method, predicted)], int(predicted.sum())
     for n, level in enumerate(levels[1:], 1):
-        own = method.discount(level)
-        own = own * counted[n] if counted else own
-        below = estimates[-1].probabilities[level.suffix]
-        if method.interpolates:
-            freed = reserved(level, own)
-            estimates.append(Estimate(own + freed[level.history] * below, freed))
-        else:
-            estimates.append(_back_off(level, own, below, int(predicted.sum())))
+        lower = estimates[-1].probabilities
+        estimates.append(smooth_order(level, lower, method, words, counted[n] if counted else None))
     return estimates
+
+
+def smooth_order(
+    level: Level, lower: Floats, method: Smoothing, words: int, counted: Bools | None
+) -> Estimate:
+    """One order, given the probabilities of the order below and how many words are predicted."""
+    own, below = method.discount(level), lower[level.suffix]
+    own = own if counted is None else own * counted
+    if not method.interpolates:
+        return _back_off(level, own, below, words)
+    freed = reserved(level, own)
+    return Estimate(own + freed[level.history] * below, freed)
 
 
 def reserved(level: Level, discounted: Floats) -> Floats:
@@ -110,8 +121,9 @@ def undiscounted(unigrams: Level) -> Estimate:
     return Estimate(relative_frequency(unigrams), np.zeros(1))
 
 
-def _unigrams(level: Level, method: Smoothing, predicted: Bools) -> Estimate:
+def smooth_unigrams(level: Level, method: Smoothing, predicted: Bools) -> Estimate:
     """Where a word would get nothing, they are interpolated with the uniform distribution."""
+    level = replace(level, counts=level.counts * predicted)
     if not method.is_open and level.counts[predicted].all():
         return undiscounted(level)
     own = method.discount(level)

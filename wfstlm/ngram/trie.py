@@ -10,8 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from wfstlm import _kernel
-from wfstlm.arrays import Floats, Ints, offsets_of, pair_keys
+from wfstlm.arrays import Floats, Ints, offsets_of, pair_keys, sums_by
 from wfstlm.errors import UsageError
+from wfstlm.ngram.discounts import spectrum_of
 from wfstlm.parallel import in_parts
 
 MAX_ORDER = 64
@@ -27,10 +28,15 @@ class Level:
     words: Ints
     suffix: Ints  # The n-gram without its first word.
     counts: Floats
+    whole: Ints | None = None  # If this is only a shard of the order: the `spectrum` of all of it.
+
+    @property
+    def spectrum(self) -> Ints:
+        return spectrum_of(self.counts) if self.whole is None else self.whole
 
     def per_history(self, values: Floats) -> Floats:
         """Sums a value over the n-grams of each history."""
-        return np.bincount(self.history, values, self.histories).astype(np.float64, copy=False)
+        return sums_by(self.history, values, self.histories)
 
     def find(self, histories: Ints, words: Ints) -> Ints:
         """The place of each of these n-grams, or -1."""

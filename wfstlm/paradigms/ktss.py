@@ -13,6 +13,7 @@ from wfstlm.ngram.smoothing import SMOOTHINGS, Estimate, relative_frequency, smo
 from wfstlm.ngram.topology import backoff_automaton
 from wfstlm.ngram.trie import Level
 from wfstlm.paradigms.paradigm import Paradigm, Settings, threshold_for
+from wfstlm.shards.estimation import Estimation
 from wfstlm.text.vocabulary import PHI
 
 
@@ -55,6 +56,13 @@ def build(source: Source, settings: Settings) -> Automaton:
     return smoothed(levels, settings.prune_probability or 0)
 
 
+def in_shards(settings: Settings) -> Estimation | None:
+    is_plain = settings.prune_to is None and not settings.prune_probability
+    if is_plain and settings.smoothing != "none":
+        return Estimation(settings.order, settings.smoothing)
+    return None
+
+
 PARADIGM = Paradigm(
-    build, ["witten-bell-backoff", "none"], ["prune_probability", "prune_to"], settle
+    build, ["witten-bell-backoff", "none"], ["prune_probability", "prune_to"], settle, in_shards
 )

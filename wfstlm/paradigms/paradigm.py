@@ -9,6 +9,7 @@ from wfstlm.arrays import Floats
 from wfstlm.automaton.automaton import Automaton
 from wfstlm.errors import UsageError, notice
 from wfstlm.ngram.counts import Source
+from wfstlm.shards.estimation import Estimation
 
 Tunable = float | Literal["auto"]
 
@@ -55,6 +56,8 @@ class Paradigm:
     options: Collection[str] = ()  # The other fields of `Settings` that it reads.
     # Replaces what was left open, such as "auto", by the values that `build` is to use.
     settle: Callable[[Source, Settings], Settings] = lambda _, settings: settings
+    # The same model as `build`'s, if these settings let it be estimated from text in shards.
+    in_shards: Callable[[Settings], Estimation | None] = lambda _: None
 
 
 def threshold_for(share: float, candidates: Floats, pruned: Callable[[float], Automaton]) -> float:

@@ -12,16 +12,14 @@ from wfstlm.ngram.smoothing import SMOOTHINGS, smooth
 from wfstlm.ngram.topology import backoff_automaton
 from wfstlm.ngram.trie import Level
 from wfstlm.paradigms.paradigm import Paradigm, Settings
-from wfstlm.text.vocabulary import EOS, UNKNOWN
+from wfstlm.shards.estimation import Estimation
+from wfstlm.text.vocabulary import UNKNOWN
 
 
 def build(source: Source, settings: Settings) -> Automaton:
     levels, method = count(source, settings.order), SMOOTHINGS[settings.smoothing]
-    has_unknown = bool(levels[0].counts[UNKNOWN])
-    predicted = levels[0].words >= EOS
-    is_open = settings.open_vocabulary
-    predicted[UNKNOWN] = (method.is_open or has_unknown) if is_open is None else is_open
-    if not settings.cutoffs and predicted[UNKNOWN] >= has_unknown:
+    predicted = method.predicted(levels[0].counts, settings.open_vocabulary)
+    if not settings.cutoffs and (predicted[UNKNOWN] or not levels[0].counts[UNKNOWN]):
         return backoff_automaton(levels, smooth(levels, method, predicted), failure=True)
     counted = _counted(levels, settings.cutoffs or [0], bool(predicted[UNKNOWN]))
     levels, estimates = keep(levels, smooth(levels, method, predicted, counted), counted)
@@ -37,4 +35,12 @@ def _counted(levels: list[Level], cutoffs: Sequence[float], with_unknown: bool) 
     return closed(levels, wanted)
 
 
-PARADIGM = Paradigm(build, SMOOTHINGS, ["open_vocabulary", "cutoffs"])
+def in_shards(settings: Settings) -> Estimation | None:
+    """A cut-off below that of a shorter order would bring back n-grams of another shard."""
+    cutoffs = list(settings.cutoffs or [0])
+    if cutoffs[1:] != sorted(cutoffs[1:]):
+        return None
+    return Estimation(settings.order, settings.smoothing, settings.open_vocabulary, cutoffs)
+
+
+PARADIGM = Paradigm(build, SMOOTHINGS, ["open_vocabulary", "cutoffs"], in_shards=in_shards)

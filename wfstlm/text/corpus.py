@@ -61,35 +61,57 @@ class Corpus:
         return np.diff(self.starts, append=len(self.tokens)) - 2
 
 
+class TextReader:
+    """Reads training text, which defines the vocabulary. Blank lines are skipped."""
+
+    def __init__(
+        self, text: Text, encoding: str, weighted: bool, prepare: Callable[[str], str]
+    ) -> None:
+        self._text, self._encoding, self._weighted, self._prepare = (
+            text,
+            encoding,
+            weighted,
+            prepare,
+        )
+        self._tokenizer = _kernel.Tokenizer(Vocabulary.of([]).listing)
+
+    def __iter__(self) -> Iterator[tuple[Ints, Floats]]:
+        """Tokens, numbered as they were first met, and the sentences' weights if they have any."""
+        sources: dict[str, None] = {}
+        is_empty = True
+        for block in blocks_of(self._text, self._encoding):
+            sources[block.source], weights = None, list[float]()
+            if block.first_line == 1 and _ARPA.search(block.text, 0, _ARPA_PREAMBLE):
+                notice(
+                    f"{block.source} looks like an ARPA model, not text; load or convert it instead"
+                )
+            block = _take_weights(block, weights) if self._weighted else block
+            block = block._replace(text=self._prepare(block.text))
+            if len(tokens := encode(self._tokenizer, block, grow=True)):
+                is_empty = False
+                yield tokens, np.array(weights)
+        if is_empty:
+            where = ", ".join(sources or _files_in(self._text)) or "the training text"
+            raise InputError(f"{where}: no words to train on; give one sentence a line")
+
+    def vocabulary(self) -> tuple[Vocabulary, Ints]:
+        """The words that were read, and the label of each number."""
+        return Vocabulary.sorting(self._tokenizer)
+
+
+def _files_in(text: Text) -> list[str]:
+    if isinstance(text, str | os.PathLike):
+        return [name_of(text)]
+    return [name_of(i) for i in text if isinstance(i, Path)] if isinstance(text, list) else []
+
+
 def read_corpus(
     text: Text, encoding: str = "utf-8", weighted: bool = False, prepare: Callable[[str], str] = str
 ) -> Corpus:
-    """Reads training text, which defines the vocabulary. Blank lines are skipped."""
-    tokenizer = _kernel.Tokenizer(Vocabulary.of([]).listing)
-    sources: dict[str, None] = {}
-    parts: list[Ints] = [np.empty(0, np.int32)]
-    weights: list[float] = []
-    for block in blocks_of(text, encoding):
-        sources[block.source] = None
-        if block.first_line == 1 and _ARPA.search(block.text, 0, _ARPA_PREAMBLE):
-            notice(f"{block.source} looks like an ARPA model, not text; load or convert it instead")
-        block = _take_weights(block, weights) if weighted else block
-        parts.append(encode(tokenizer, block._replace(text=prepare(block.text)), grow=True))
-    tokens = np.concatenate(parts)
-    if not len(tokens):
-        files = (
-            [name_of(item) for item in text if isinstance(item, Path)]
-            if isinstance(text, list)
-            else []
-        )
-        files += [name_of(text)] if isinstance(text, str | os.PathLike) else []
-        where = ", ".join(sources or files) or "the training text"
-        raise InputError(f"{where}: no words to train on; give one sentence a line")
-    as_met = tokenizer.words().split("\n")[:-1]
-    vocabulary = Vocabulary.of(as_met)
-    return Corpus(
-        vocabulary, vocabulary.labels(as_met)[tokens], np.array(weights) if weighted else None
-    )
+    reader = TextReader(text, encoding, weighted, prepare)
+    tokens, weights = map(np.concatenate, zip(*reader, strict=True))
+    vocabulary, labels = reader.vocabulary()
+    return Corpus(vocabulary, labels[tokens], weights if weighted else None)
 
 
 def _take_weights(block: Block, weights: list[float]) -> Block:

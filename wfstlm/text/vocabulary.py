@@ -30,11 +30,17 @@ class Vocabulary:
     def of(cls, words: Iterable[str]) -> Vocabulary:
         return cls("\n".join([*RESERVED, *sorted(set(words).difference(RESERVED)), ""]))
 
+    @classmethod
+    def sorting(cls, tokenizer: _kernel.Tokenizer) -> tuple[Vocabulary, Ints]:
+        """The words that a tokenizer has met, and the label of each of its numbers."""
+        listing, labels = tokenizer.sorted()
+        return cls(listing), labels
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Vocabulary, (self.listing,)
 
     def __len__(self) -> int:
-        return len(self.symbols)
+        return len(self.tokenizer)
 
     @cached_property
     def symbols(self) -> list[str]:

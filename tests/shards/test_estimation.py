@@ -1,0 +1,132 @@
+"""Estimation in shards, against the same formulas over whole orders."""
+
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import wfstlm
+from wfstlm import spill
+from wfstlm.formats import arpa_writing
+from wfstlm.ngram.smoothing import SMOOTHINGS
+from wfstlm.plans import Plan
+from wfstlm.shards import workplace
+from wfstlm.sources import as_counts
+from wfstlm.text.corpus import read_corpus
+
+
+def zipf_text(seed, sentences=400, words=60):
+    rng = np.random.default_rng(seed)
+    names = [f"w{i * 7 % words}" for i in range(words)]
+    names[4] = "<unk>" if seed % 2 else names[4]
+    return [
+        " ".join(names[i] for i in (rng.zipf(1.5, rng.integers(1, 12)) - 1) % words)
+        for _ in range(sentences)
+    ]
+
+
+@pytest.fixture
+def tiny_shards(monkeypatch):
+    """So small that the frequent words fill several each."""
+    monkeypatch.setattr(workplace, "SHARD_TOKENS", 100)
+    monkeypatch.setattr(spill, "_WINDOW_BYTES", 1024)
+    monkeypatch.setattr(arpa_writing, "_ROWS_AT_ONCE", 50)
+
+
+def entries(path):
+    rows = [line.split("\t") for line in path.read_text().splitlines()]
+    listed = {row[1]: [float(row[0]), float((*row, 0)[2])] for row in rows if len(row) > 1}
+    assert len(listed) == sum(int(row[0].split("=")[1]) for row in rows if "ngram " in row[0])
+    return dict(sorted(listed.items()))
+
+
+@given(
+    seed=st.integers(0, 1000),
+    order=st.integers(1, 6),
+    smoothing=st.sampled_from(list(SMOOTHINGS)),
+    cutoffs=st.sampled_from([None, None, [0, 0, 1], [0, 1, 2], [2, 0, 50]]),
+    open_vocabulary=st.sampled_from([None, True, False]),
+    weighted=st.booleans(),
+    memory=st.sampled_from([None, "1G"]),
+)
+def test_shards_give_the_model_of_whole_orders(
+    tiny_shards, tmp_path, seed, order, smoothing, cutoffs, open_vocabulary, weighted, memory
+):
+    options = {"order": order, "smoothing": smoothing, "open_vocabulary": open_vocabulary}
+    options["cutoffs"] = cutoffs and cutoffs[:order]
+    text = [f"{(i % 7 + 1) / 4} " * weighted + line for i, line in enumerate(zipf_text(seed))]
+    sharded = wfstlm.build(text, weighted=weighted, memory=memory, **options)
+    whole = Plan.of(**options).build(as_counts(read_corpus(text, weighted=weighted), order))
+    assert sharded.info() == whole.info() and not sharded.check().problems
+    probes = zipf_text(seed) + zipf_text(seed + 1, words=70)
+    assert sharded.scores(probes) == pytest.approx(whole.scores(probes), abs=1e-4)
+    for name, model in {"sharded": sharded, "whole": whole}.items():
+        model.save(tmp_path / f"{name}.arpa")
+    ours, theirs = entries(tmp_path / "sharded.arpa"), entries(tmp_path / "whole.arpa")
+    assert list(ours) == list(theirs)
+    assert np.allclose(list(ours.values()), list(theirs.values()), atol=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "ktss"}, {"cutoffs": [0, 0, 1], "top": 30}])
+@pytest.mark.parametrize("name", ["lm.wlm", "lm.arpa"])
+def test_the_bytes_depend_on_neither_shards_threads_nor_disk(monkeypatch, tmp_path, options, name):
+    def saved(size, threads, **more):
+        monkeypatch.setattr(workplace, "SHARD_TOKENS", size)
+        monkeypatch.setattr(workplace, "cores", lambda: threads)
+        wfstlm.build(zipf_text(0), order=4, **options, **more).save(tmp_path / name)
+        return (tmp_path / name).read_bytes()
+
+    assert saved(10**6, 1) == saved(70, 3) == saved(200, 2, memory="1G", scratch=tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+def test_less_memory_means_smaller_shards_then_fewer_threads(monkeypatch):
+    monkeypatch.setattr(workplace, "cores", lambda: 64)
+    large, small = (
+        workplace.Workplace(memory=size).fitted(10**9, 10**5, 5) for size in (64 << 30, 300 << 20)
+    )
+    assert small.size < large.size and small.threads < large.threads == 64
+    with pytest.warns(wfstlm.Notice, match="more than --memory"):
+        replace(small, memory=20 << 20).fitted(10**9, 10**5, 5)
+
+
+@pytest.mark.parametrize(
+    ("flags", "status", "message"),
+    [
+        (["--memory", "lots"], 2, "such as 500M"),
+        (["--memory", "500"], 2, "such as 500M"),
+        (["--memory", "1G", "--method", "vnsa"], 2, "phi and ktss"),
+        (["--memory", "1G", "--cutoffs", "0,2,1"], 2, "cut-off"),
+        (["--memory", "1G", "--scratch", "nowhere"], 1, "cannot work in nowhere"),
+    ],
+)
+def test_what_cannot_be_done_on_disk_is_refused(cli, tmp_path, flags, status, message):
+    (tmp_path / "a.txt").write_text("a b\n")
+    assert message in cli("build", "a.txt", "-o", "lm.wlm", *flags, status=status).err
+    assert [p.name for p in tmp_path.iterdir()] == ["a.txt"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_a_build_and_leaves_only_the_old_model(tmp_path, number):
+    (tmp_path / "lm.wlm").write_text("old")
+    command = [sys.executable, "-m", "wfstlm", "build", "-", "-o", "lm.wlm", "--memory", "1G"]
+    with subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
+    ) as process:
+        while not list(tmp_path.glob(".wfstlm-*/*")) and process.poll() is None:
+            time.sleep(0.01)
+        process.send_signal(number)
+        assert process.wait(60) == -number and not process.stderr.read()
+    assert [p.name for p in tmp_path.iterdir()] == ["lm.wlm"] and (
+        tmp_path / "lm.wlm"
+    ).read_text() == "old"
