@@ -14,6 +14,7 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from wfstlm import _kernel
 from wfstlm.errors import InputError, UsageError
 from wfstlm.progress import progress
 from wfstlm.signals import cleaning_up
@@ -21,7 +22,7 @@ from wfstlm.signals import cleaning_up
 PathLike = str | os.PathLike[str]
 
 _BINARY = (b"\x89WFSTLM\n", b"\xd6\xfd\xb2~")
-_BLOCK_BYTES = 1 << 22
+_BLOCK_BYTES = 1 << 20
 _DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[Any], Any]] = {
     (b"\x1f\x8b",): gzip.open,
     tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): bz2.open,
@@ -80,7 +81,7 @@ def read_blocks(path: PathLike, encoding: str = "utf-8") -> Iterator[Block]:
 def blocks_in(stream: IO[bytes], source: str, encoding: str) -> Iterator[Block]:
     line = 1
     chunks = iter(lambda: stream.read(_BLOCK_BYTES), b"")
-    chunks = progress(chunks, f"reading {source}", unit="MB", size=_BLOCK_BYTES >> 20)
+    chunks = progress(chunks, f"reading {source}", unit="MB")
     data = next(chunks, b"")
     if data.startswith(_BINARY):
         raise InputError(
@@ -107,12 +108,11 @@ def blocks_in(stream: IO[bytes], source: str, encoding: str) -> Iterator[Block]:
             )
         if not data and (text or any(unfinished)) and not text.endswith("\n"):
             text += "\n"
-        whole, newline, rest = text.rpartition("\n")
-        if newline:
-            yield Block("".join([*unfinished, whole, newline]), source, line)
-            line += text.count("\n")
+        if end := text.rfind("\n") + 1:
+            yield Block("".join([*unfinished, text[:end]]), source, line)
+            line += _kernel.count_lines(text) if text.isascii() else text.count("\n")
             unfinished.clear()
-        unfinished.append(rest)
+        unfinished.append(text[end:])
         if not data:
             return
         data = next(chunks, b"")
@@ -185,7 +185,7 @@ class _Early(io.BufferedWriter):
 
     def write(self, data: Any) -> int:
         self._size += (written := super().write(data))
-        if self._size - self._sent > _BLOCK_BYTES and hasattr(os, "posix_fadvise"):
+        if self._size - self._sent > 4 * _BLOCK_BYTES and hasattr(os, "posix_fadvise"):
             os.posix_fadvise(self.fileno(), self._sent, 0, os.POSIX_FADV_DONTNEED)
             self._sent = self._size
         return written

@@ -24,7 +24,6 @@ from wfstlm.ngram.smoothing import Estimate
 from wfstlm.ngram.topology import backoff_automaton
 from wfstlm.ngram.trie import Level
 from wfstlm.scoring import Perplexity, Scorer, WordScore
-from wfstlm.shards.estimation import Estimated
 from wfstlm.text.corpus import Sentence, Text
 from wfstlm.text.preparation import SPACE
 from wfstlm.text.vocabulary import BOS, UNKNOWN
@@ -218,8 +217,7 @@ class Model:
     @property
     def _whole(self) -> wlm.Stored:
         """For work on all of the arrays. Scoring needs no such check: the kernel makes its own."""
-        # Reading all of what was just estimated would find nothing, and break a memory limit.
-        if not isinstance(self._stored.grammar, Estimated) and self._fault:
+        if not all(part.sound for part in automata(self._stored.grammar)) and self._fault:
             raise Malformed(self._fault)
         return self._stored
 

@@ -1,30 +1,40 @@
 """Spreads independent items over the cores. The kernel and NumPy release the GIL as they work."""
 
+import operator
 import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache, partial
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from wfstlm.arrays import Ints
 
 T = TypeVar("T")
 R = TypeVar("R")
-_PART = 1 << 19
+_PART = 1 << 17
 
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_order(work: Callable[[T], R], items: Iterable[T], threads: int | None = None) -> Iterator[R]:
+@cache
+def _libraries() -> ThreadpoolController:
+    """Finding them takes milliseconds. NumPy's is loaded by now, and is the one that we use."""
+    return ThreadpoolController()
+
+
+def in_order(
+    work: Callable[[T], R], items: Iterable[T], threads: int | None = None
+) -> Generator[R, None, None]:
     """`map`, with a bounded number of items under way, so that Ctrl-C stops it soon."""
     threads = threads or cores()
     # One BLAS thread for each of ours, which also keeps sums the same on any number of cores.
-    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+    with _libraries().limit(limits=1), ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[R]] = deque()
         try:
             for item in items:
@@ -37,11 +47,19 @@ def in_order(work: Callable[[T], R], items: Iterable[T], threads: int | None = N
             pool.shutdown(cancel_futures=True)
 
 
+def together(jobs: Sequence[Callable[[], R]]) -> list[R]:
+    """Runs jobs of any lengths, each as soon as a core is free."""
+    if len(jobs) < 2:
+        return [job() for job in jobs]
+    with ThreadPoolExecutor(cores()) as pool:
+        return list(pool.map(operator.call, jobs))
+
+
+def parts_of(size: int) -> list[slice]:
+    return [slice(at, at + _PART) for at in range(0, size or 1, _PART)]
+
+
 def in_parts(work: Callable[..., Ints], *arrays: Ints) -> Ints:
     """`work` on slices of long arrays, with its results joined."""
-    if len(arrays[0]) <= _PART:
-        return work(*arrays)
-    starts = range(0, len(arrays[0]), _PART)
-    return np.concatenate(
-        list(in_order(lambda at: work(*(a[at : at + _PART] for a in arrays)), starts))
-    )
+    parts = parts_of(len(arrays[0]))
+    return np.concatenate(together([partial(work, *(a[part] for a in arrays)) for part in parts]))

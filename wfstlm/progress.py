@@ -10,16 +10,10 @@ _DELAY_SECONDS = 0.7
 
 
 def progress(
-    steps: Iterable[T], what: str, total: int | None = None, unit: str = "part", size: int = 1
+    steps: Iterable[T], what: str, total: int | None = None, unit: str = "part"
 ) -> Iterator[T]:
-    """Passes the steps on. Each is `size` units."""
-    steps = iter(steps)
-    if not (logging.getLogger("wfstlm").isEnabledFor(logging.INFO) and sys.stderr.isatty()):
-        return steps
-    from tqdm import tqdm
+    if logging.getLogger("wfstlm").isEnabledFor(logging.INFO) and sys.stderr.isatty():
+        from tqdm import tqdm
 
-    scale = size if size > 1 else False
-    bar: Iterable[T] = tqdm(
-        steps, what, total, leave=False, unit=unit, unit_scale=scale, delay=_DELAY_SECONDS
-    )
-    return iter(bar)
+        steps = tqdm(steps, what, total, leave=False, unit=unit, delay=_DELAY_SECONDS)
+    return iter(steps)

@@ -114,6 +114,7 @@ def test_as_published_equals_the_papers_equations(corpus, order, probes):
 
 def test_algebraic_takes_no_counts_from_the_kernel(monkeypatch):
     monkeypatch.setattr("wfstlm._kernel.count_ngrams", None)
+    monkeypatch.setattr("wfstlm._kernel.count_shard", None)
     model = wfstlm.build(["a b", "a"], method="algebraic", order=2)
     assert model.score("a b") == pytest.approx(log10(2 / 3 * 1 / 4 * 1 / 2))
     with pytest.raises(TypeError):

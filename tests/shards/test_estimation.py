@@ -39,11 +39,9 @@ def tiny_shards(monkeypatch):
     monkeypatch.setattr(arpa_writing, "_ROWS_AT_ONCE", 50)
 
 
-def entries(path):
-    rows = [line.split("\t") for line in path.read_text().splitlines()]
-    listed = {row[1]: [float(row[0]), float((*row, 0)[2])] for row in rows if len(row) > 1}
-    assert len(listed) == sum(int(row[0].split("=")[1]) for row in rows if "ngram " in row[0])
-    return dict(sorted(listed.items()))
+def saved(model, path):
+    model.save(path)
+    return path.read_bytes()
 
 
 @given(
@@ -64,26 +62,30 @@ def test_shards_give_the_model_of_whole_orders(
     sharded = wfstlm.build(text, weighted=weighted, memory=memory, **options)
     whole = Plan.of(**options).build(as_counts(read_corpus(text, weighted=weighted), order))
     assert sharded.info() == whole.info() and not sharded.check().problems
+    for name in ("lm.wlm", "lm.arpa"):
+        assert saved(sharded, tmp_path / name) == saved(whole, tmp_path / name)
     probes = zipf_text(seed) + zipf_text(seed + 1, words=70)
-    assert sharded.scores(probes) == pytest.approx(whole.scores(probes), abs=1e-4)
-    for name, model in {"sharded": sharded, "whole": whole}.items():
-        model.save(tmp_path / f"{name}.arpa")
-    ours, theirs = entries(tmp_path / "sharded.arpa"), entries(tmp_path / "whole.arpa")
-    assert list(ours) == list(theirs)
-    assert np.allclose(list(ours.values()), list(theirs.values()), atol=1e-5)
+    reread = wfstlm.load(tmp_path / "lm.arpa").scores(probes)
+    assert reread == pytest.approx(sharded.scores(probes), abs=1e-4)
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "ktss"}, {"cutoffs": [0, 0, 1], "top": 30}])
 @pytest.mark.parametrize("name", ["lm.wlm", "lm.arpa"])
 def test_the_bytes_depend_on_neither_shards_threads_nor_disk(monkeypatch, tmp_path, options, name):
-    def saved(size, threads, **more):
+    def built(size, threads, **more):
         monkeypatch.setattr(workplace, "SHARD_TOKENS", size)
         monkeypatch.setattr(workplace, "cores", lambda: threads)
-        wfstlm.build(zipf_text(0), order=4, **options, **more).save(tmp_path / name)
-        return (tmp_path / name).read_bytes()
+        return saved(wfstlm.build(zipf_text(0), order=4, **options, **more), tmp_path / name)
 
-    assert saved(10**6, 1) == saved(70, 3) == saved(200, 2, memory="1G", scratch=tmp_path)
+    assert built(10**6, 1) == built(70, 3) == built(200, 2, memory="1G", scratch=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+def test_an_arpa_file_is_the_same_from_a_build_and_from_its_model_file(tmp_path):
+    model = wfstlm.build(zipf_text(1), order=4)
+    model.save(tmp_path / "lm.wlm")
+    reopened = wfstlm.load(tmp_path / "lm.wlm")
+    assert saved(model, tmp_path / "a.arpa") == saved(reopened, tmp_path / "b.arpa")
 
 
 def test_less_memory_means_smaller_shards_then_fewer_threads(monkeypatch):

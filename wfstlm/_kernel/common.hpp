@@ -1,10 +1,13 @@
 // Types and constants that every loop shares.
 #pragma once
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <limits>
 #include <stdexcept>
 #include <vector>
@@ -17,6 +20,7 @@ using Label = int32_t;
 enum Reserved : Label { kEpsilon, kPhi, kBos, kEos, kUnknown, kFirstWord };
 
 constexpr size_t kMaxOrder = 64;
+constexpr Label kMaxWords = 1 << 30;  // Higher labels are classes.
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // Arrays that contradict themselves. They may be memory-mapped, so they are checked as they are read.
@@ -39,10 +43,27 @@ struct Span {
   Span slice(size_t from, size_t to) const { return {data + from, to - from}; }
 };
 
-inline void prefetch([[maybe_unused]] const void* address) {
-#ifdef __GNUC__
-  __builtin_prefetch(address);
+inline void prefetch(const void* address) { __builtin_prefetch(address); }
+
+// For a table that is read at random: huge pages spare most of the misses in the address cache.
+template <class T>
+std::vector<T> table_of(size_t size) {
+  std::vector<T> table;
+  table.reserve(size);
+#ifdef MADV_HUGEPAGE
+  if (const auto first = reinterpret_cast<uintptr_t>(table.data()); size * sizeof(T) >= size_t{1} << 22)
+    madvise(reinterpret_cast<void*>(first & ~uintptr_t{4095}), size * sizeof(T), MADV_HUGEPAGE);
 #endif
+  table.resize(size);
+  return table;
+}
+
+// Eight bytes, the first of them lowest.
+inline uint64_t load(const void* address) {
+  static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "our files are little-endian too");
+  uint64_t bytes;
+  std::memcpy(&bytes, address, sizeof bytes);
+  return bytes;
 }
 
 // A lower bound with no branch to mispredict. Where labels have no gaps it is found at once.

@@ -52,10 +52,12 @@ auto without_gil(Work work) {
 }
 
 void bind_text(nb::module_& m) {
+  m.def("count_lines", &count_lines);
+
   nb::class_<Tokenizer>(m, "Tokenizer")
       .def(nb::init<std::string_view>())
       .def("__len__", &Tokenizer::size)
-      .def("find", &Tokenizer::find)
+      .def("find", [](const Tokenizer& self, std::string_view word) { return self.find(word); })
       .def("sorted", [](const Tokenizer& self) {
         auto [listing, labels] = without_gil([&] { return self.sorted(); });
         return nb::make_tuple(std::string_view(listing), to_numpy(std::move(labels)));
@@ -68,14 +70,13 @@ void bind_text(nb::module_& m) {
       .def("parse_arpa", [](Tokenizer& self, std::string_view text, size_t order, bool grow) {
         arpa::Entries out = without_gil([&] { return arpa::Reader(self, order, grow).read(text); });
         return nb::make_tuple(nb::make_tuple(to_numpy(std::move(out.labels)), to_numpy(std::move(out.probabilities)),
-                                             to_numpy(std::move(out.backoffs))), out.lines, out.characters);
+                                             to_numpy(std::move(out.backoffs))), out.lines, out.bytes);
       })
       .def("format_arpa", [](const Tokenizer& self, Array<Label, 2> histories, Array<int32_t> owners, Array<Label> last,
                              Array<float> probabilities, Array<float> backoffs) {
-        const std::string text = without_gil([&] {
+        return to_numpy(without_gil([&] {
           return arpa::format(self, span(histories), histories.shape(1), span(owners), span(last), span(probabilities), span(backoffs));
-        });
-        return nb::bytes(text.data(), text.size());
+        }));
       });
 }
 
@@ -87,6 +88,11 @@ nb::tuple columns(Level&& level) {
 void bind_ngrams(nb::module_& m) {
   m.def("find_ngrams", [](Array<int32_t> offsets, Array<Label> level, Array<int32_t> histories, Array<Label> words) {
     return to_numpy(without_gil([&] { return find_ngrams(span(offsets), span(level), span(histories), span(words)); }));
+  });
+
+  m.def("sort_ngrams", [](Array<int32_t> histories, Array<Label> words, uint32_t history_count) {
+    Sorted out = without_gil([&] { return sort_ngrams(span(histories), span(words), history_count); });
+    return nb::make_tuple(to_numpy(std::move(out.history)), to_numpy(std::move(out.words)), to_numpy(std::move(out.places)), out.repeats);
   });
 
   m.def("count_ngrams", [](Array<Label> tokens, Array<double> weights, Label labels, int order) {

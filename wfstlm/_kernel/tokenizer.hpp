@@ -26,6 +26,28 @@ inline size_t space_length(std::string_view text, size_t at) {
   return space ? 3 : 0;
 }
 
+// The first byte from `at` on that is a space or a control character or, unless `ascii`, not ASCII.
+inline size_t run_end(std::string_view text, size_t at, bool ascii) {
+  constexpr uint64_t kOnes = 0x0101010101010101u, kHigh = kOnes << 7;
+  for (; at + 8 <= text.size(); at += 8) {
+    const uint64_t bytes = load(text.data() + at), low = (bytes - 0x21 * kOnes) & ~bytes;
+    if (const uint64_t stops = (ascii ? low : low | bytes) & kHigh) return at + __builtin_ctzll(stops) / 8;
+  }
+  while (at < text.size() && static_cast<unsigned char>(text[at]) > ' ' && (ascii || !(text[at] & 0x80))) ++at;
+  return at;
+}
+
+// Counted in bytes, which the compiler can add sixteen at a time.
+inline size_t count_lines(std::string_view text) {
+  size_t total = 0;
+  for (; !text.empty(); text.remove_prefix(std::min<size_t>(text.size(), 240))) {
+    uint8_t count = 0;
+    for (const char c : text.substr(0, 240)) count += c == '\n';
+    total += count;
+  }
+  return total;
+}
+
 struct Encoded {
   std::vector<Label> tokens;
   int64_t bad_line = -1;  // The first line, from 0, with a reserved symbol where a word should be.
@@ -34,38 +56,69 @@ struct Encoded {
 
 class Tokenizer {
  public:
+  // A word of up to eleven bytes is all in its key, so finding it reads one cache line.
+  struct Key {
+    uint64_t head;
+    uint32_t tail;  // Three more bytes, or a hash of the rest; then the length, up to 12.
+  };
+
+  // A word whose slot is on its way from memory.
+  struct Query {
+    std::string_view word;
+    Key key;
+  };
+
   // `words` ends each word with a line feed; a word's label is its line number, from 0.
   explicit Tokenizer(std::string_view words) : starts_{0} {
     size_t slots = 1024;
-    for (const size_t count = std::count(words.begin(), words.end(), '\n'); slots < 2 * count + 2;) slots *= 2;
-    slots_.resize(slots);
-    for (size_t end; (end = words.find('\n')) != words.npos; words.remove_prefix(end + 1))
-      require(add(words.substr(0, end)) + 1 == size(), "a word is listed twice");
+    for (const size_t count = count_lines(words); slots < 2 * count + 4;) slots *= 2;
+    slots_ = table_of<Slot>(slots);
+    std::vector<Query> batch;
+    for (size_t at = 0, end = 0; end != words.npos;) {
+      for (batch.clear(); batch.size() < kBatch && (end = words.find('\n', at)) != words.npos; at = end + 1)
+        batch.push_back(query(words, at, end));
+      for (const Query& each : batch) {
+        const Label next = size();
+        require(add(each) == next, "a word is listed twice");
+      }
+    }
   }
 
   Label size() const { return static_cast<Label>(starts_.size() - 1); }
   const std::string& words() const { return words_; }
-  Label find(std::string_view word) const { return slots_[slot_of(word, key_of(word))].label; }
+
+  Query query(std::string_view text, size_t from, size_t to) const {
+    const Query query{{text.data() + from, to - from}, key_of(text.data() + from, to - from, text.size() - from)};
+    prefetch(&slots_[hash_of(query.key) & (slots_.size() - 1)]);
+    return query;
+  }
+
+  Label find(const Query& query) const { return slots_[slot_of(query)].label; }
+  Label find(std::string_view word) const { return find(query(word, 0, word.size())); }
+  Label add(std::string_view word) { return add(query(word, 0, word.size())); }
 
   // Writes each line as <s> w1 ... wn </s>. New words are added if `grow`, else they are <unk>.
   Encoded encode(std::string_view text, bool grow, bool keep_blank) {
     Encoded out;
-    std::vector<Label> line;
-    line.reserve(64), out.tokens.reserve(text.size() / 4 + 8);
-    for (int64_t number = 0; !text.empty(); ++number) {
-      const size_t length = std::min(text.find('\n'), text.size());
-      split(text.substr(0, length), grow, line);
-      text.remove_prefix(std::min(length + 1, text.size()));
-      auto first = line.begin(), last = line.end();
-      while (first != last && *first == kBos) ++first;
-      while (first != last && last[-1] == kEos) --last;
-      const auto bad = std::find_if(first, last, [](Label label) { return label < kUnknown; });
-      if (bad != last) return {{}, number, *bad};
-      if (first == last && !keep_blank) continue;
-      out.tokens.push_back(kBos);
-      out.tokens.insert(out.tokens.end(), first, last);
-      out.tokens.push_back(kEos);
+    std::vector<Label>& tokens = out.tokens;
+    tokens.reserve(text.size() / 3 + 16), tokens.push_back(kBos);
+    Query batch[kBatch];
+    int64_t line = 0;
+    for (size_t at = 0, first = 1; at <= text.size();) {
+      for (size_t i = 0, count = split(text, at, batch); i < count; ++i) {
+        if (!batch[i].word.empty()) {
+          const Label label = grow ? add(batch[i]) : find(batch[i]);
+          if (label != kBos || tokens.size() > first) tokens.push_back(label < 0 ? kUnknown : label);
+          continue;
+        }
+        while (tokens.back() == kEos) tokens.pop_back();
+        const auto bad = std::find_if(tokens.begin() + first, tokens.end(), [](Label label) { return label < kUnknown; });
+        if (bad != tokens.end()) return {{}, line, *bad};
+        if (tokens.size() > first || keep_blank) tokens.push_back(kEos), tokens.push_back(kBos);
+        first = tokens.size(), ++line;
+      }
     }
+    tokens.pop_back();
     return out;
   }
 
@@ -93,56 +146,73 @@ class Tokenizer {
     return {words_.data() + starts_[label], starts_[label + 1] - starts_[label] - 1};
   }
 
-  Label add(std::string_view text) {
-    const Slot key = key_of(text);
-    Slot& slot = slots_[slot_of(text, key)];
-    if (slot.label >= 0) return slot.label;
-    slot = {key.head, key.hash, size()};
-    words_.append(text).push_back('\n');
-    starts_.push_back(words_.size());
-    if (2 * starts_.size() > slots_.size())
-      for (const Slot& old : std::exchange(slots_, std::vector<Slot>(2 * slots_.size())))
-        if (old.label >= 0) slots_[slot_of(word(old.label), old)] = old;
-    return size() - 1;
-  }
-
  private:
-  // A short word is all in `head`, so finding it reads one cache line.
+  static constexpr size_t kBatch = 64, kInline = 11;
+  static constexpr uint64_t kOdd = 0x9E3779B97F4A7C15u;
+
   struct Slot {
-    uint64_t head = 0;  // The length, up to 8, and the first seven bytes.
-    uint32_t hash = 0;
+    uint64_t head = 0;
+    uint32_t tail = 0;
     Label label = -1;
   };
 
-  static Slot key_of(std::string_view text) {
-    constexpr uint64_t kOdd = 0x9E3779B97F4A7C15u;
-    uint64_t head = std::min<size_t>(text.size(), 8);
-    for (const char c : text.substr(0, 7)) head = head << 8 | static_cast<unsigned char>(c);
-    uint64_t hash = head * kOdd;
-    for (size_t i = 7; i < text.size(); ++i) hash = (hash + static_cast<unsigned char>(text[i])) * kOdd;
-    return {head, static_cast<uint32_t>((hash ^ hash >> 29) * kOdd >> 32), -1};
+  // `room` bytes can be read from `word` on.
+  static Key key_of(const char* word, size_t size, size_t room) {
+    char padded[16] = {};
+    const char* bytes = word;
+    if (room < 16) std::copy_n(word, size, padded), bytes = padded;
+    const auto first = [](uint64_t eight, size_t count) { return eight & ~(~uint64_t{0} << 4 * count << 4 * count); };
+    const size_t in_head = std::min<size_t>(size, 8);
+    uint64_t rest = first(load(bytes + 8), std::min(size, kInline) - in_head);
+    if (size > kInline) {
+      for (size_t i = kInline; i < size; ++i) rest = (rest + static_cast<unsigned char>(word[i])) * kOdd;
+      rest >>= 40;
+    }
+    return {first(load(bytes), in_head), static_cast<uint32_t>(rest << 8 | std::min(size, kInline + 1))};
   }
 
-  void split(std::string_view line, bool grow, std::vector<Label>& labels) {
-    labels.clear();
-    for (size_t at = 0; at < line.size();) {
-      if (const size_t space = space_length(line, at)) {
+  static size_t hash_of(Key key) {
+    const uint64_t hash = key.head * kOdd + key.tail;
+    return (hash ^ hash >> 32) * kOdd >> 32;
+  }
+
+  // The next words, with an empty one for each line's end. `at` passes the text's end when all is done.
+  size_t split(std::string_view text, size_t& at, Query* batch) const {
+    size_t count = 0;
+    while (count < kBatch && at < text.size()) {
+      if (const size_t space = space_length(text, at)) {
+        if (text[at] == '\n') batch[count++].word = {};
         at += space;
         continue;
       }
       const size_t from = at;
-      while (at < line.size() && !space_length(line, at)) ++at;
-      const std::string_view word = line.substr(from, at - from);
-      const Label label = grow ? add(word) : find(word);
-      labels.push_back(label < 0 ? kUnknown : label);
+      for (at = run_end(text, at, false); at < text.size() && text[at] != ' ' && !space_length(text, at);) ++at;
+      batch[count++] = query(text, from, at);
+      at += at < text.size() && text[at] == ' ';
     }
+    if (count < kBatch && at++ && text.back() != '\n') batch[count++].word = {};
+    return count;
   }
 
-  size_t slot_of(std::string_view text, Slot key) const {
+  Label add(const Query& query) {
+    Slot& slot = slots_[slot_of(query)];
+    if (slot.label >= 0) return slot.label;
+    require(size() < kMaxWords, "more than 2^30 words");
+    slot = {query.key.head, query.key.tail, size()};
+    words_.append(query.word).push_back('\n');
+    starts_.push_back(words_.size());
+    if (2 * starts_.size() > slots_.size())
+      for (const Slot& old : std::exchange(slots_, table_of<Slot>(2 * slots_.size())))
+        if (old.label >= 0) slots_[slot_of({word(old.label), {old.head, old.tail}})] = old;
+    return size() - 1;
+  }
+
+  size_t slot_of(const Query& query) const {
     const size_t mask = slots_.size() - 1;
-    for (size_t at = key.hash & mask;; at = (at + 1) & mask) {
+    for (size_t at = hash_of(query.key) & mask;; at = (at + 1) & mask) {
       const Slot& slot = slots_[at];
-      if (slot.label < 0 || (slot.head == key.head && slot.hash == key.hash && (text.size() < 8 || word(slot.label) == text))) return at;
+      const bool same = slot.head == query.key.head && slot.tail == query.key.tail;
+      if (slot.label < 0 || (same && (query.word.size() <= kInline || word(slot.label) == query.word))) return at;
     }
   }
 

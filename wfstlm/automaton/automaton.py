@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -36,13 +36,15 @@ class Automaton:
     start: int
     empty: int  # The empty history, where scoring goes on after an unknown word.
     failure: bool  # Back-off arcs are φ, taken only for a word with no arc. Otherwise they are ε.
+    _: KW_ONLY
+    sound: bool = False  # It was laid out by us just now, so there is nothing to check.
 
     def __post_init__(self) -> None:
         for name, dtype in ARRAY_TYPES.items():
             object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), dtype))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Automaton, tuple(getattr(self, field.name) for field in fields(Automaton))
+        return Automaton, (*self.arrays.values(), self.start, self.empty, self.failure)
 
     @property
     def arrays(self) -> dict[str, Any]:

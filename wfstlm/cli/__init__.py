@@ -40,6 +40,8 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # We run threads of our own. OpenBLAS's would only spin for a while as NumPy is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     parser = make_parser()
     args = parser.parse_args(argv)
     given = [

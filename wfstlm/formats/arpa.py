@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import pairwise
+from contextlib import closing
+from dataclasses import dataclass, field
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from wfstlm import _kernel
-from wfstlm.arrays import Bools, Floats, Ints
+from wfstlm.arrays import Floats, Ints
 from wfstlm.errors import InputError, notice, some
 from wfstlm.files import Block
 from wfstlm.ngram.smoothing import Estimate
@@ -22,8 +24,6 @@ from wfstlm.text.vocabulary import BOS, EOS, RESERVED, UNKNOWN, Vocabulary
 ZERO = -99.0  # The log10 that stands for a probability of 0.
 _COUNT = re.compile(r"ngram\s*(\d+)\s*=\s*(\d+)")
 _SECTION = re.compile(r"\\(\d+)-grams:")
-_PIECE = 1 << 19  # Characters.
-_ROWS_AT_ONCE = 1 << 16
 
 
 class NotArpa(InputError):
@@ -32,59 +32,58 @@ class NotArpa(InputError):
 
 class Entries(NamedTuple):
     labels: Ints
-    probabilities: Floats  # Both in log10.
+    probabilities: Floats  # Both in log10, until they have been joined.
     backoffs: Floats
 
 
 def read(blocks: Iterable[Block], name: str) -> tuple[Vocabulary, list[Level], list[Estimate]]:
     tokenizer = _kernel.Tokenizer(Vocabulary.of([]).listing)
-    orders = _sections(_Lines(iter(blocks), name), tokenizer)
-    words = tokenizer.words().split("\n")[:-1]
-    if "<UNK>" in words and not (orders[0].labels == UNKNOWN).any():
-        words[words.index("<UNK>")] = RESERVED[UNKNOWN]
-    vocabulary = Vocabulary.of(words)
-    labels = vocabulary.labels(words)
-    for entries in orders:
-        for at in range(0, len(entries.labels), _ROWS_AT_ONCE):
-            rows = entries.labels[at : at + _ROWS_AT_ONCE]
-            rows[:] = labels[rows]
-    orders = [_usable(entries, name) for entries in orders]
-    if orders[-1].backoffs.any():
+    sections = _sections(_Lines(iter(blocks), name), tokenizer)
+    vocabulary, labels = Vocabulary.sorting(tokenizer)
+    has_unknown = any((part.labels == UNKNOWN).any() for part in sections[0])
+    if tokenizer.find("<UNK>") >= 0 and not has_unknown:
+        words = tokenizer.words().replace("\n<UNK>\n", "\n<unk>\n").split("\n")[:-1]
+        vocabulary = Vocabulary.of(words)
+        labels = vocabulary.labels(words)
+    orders = [_usable(sections.pop(0), labels, name) for _ in range(len(sections))]
+    if (orders[-1].backoffs != 1).any():
         notice(f"{name}: back-off weights on the longest n-grams have no use, and were ignored")
     levels, places = trie_of(len(vocabulary), [entries.labels for entries in orders])
 
+    def arranged(n: int) -> tuple[Floats, Floats]:
+        p, weights = np.zeros(len(levels[n].words)), np.ones(len(levels[n].words))
+        place = places[n].astype(np.intp)
+        p[place] = orders[n].probabilities
+        if n + 1 < len(levels):
+            weights[place] = orders[n].backoffs
+        return p, weights
+
     estimates: list[Estimate] = []
-    weights = np.zeros(1)
-    for level, place, entries in zip(levels, places, orders, strict=True):
-        p = np.zeros(len(level.words))
-        p[place] = 10**entries.probabilities
-        is_listed = p > 0
-        if is_listed.sum() < len(place):
+    weights: Floats = np.zeros(1)
+    for level, (p, following) in zip(
+        levels, list(in_order(arranged, range(len(levels)))), strict=True
+    ):
+        missing = np.flatnonzero(p == 0)
+        if len(p) - len(missing) < len(places[level.order - 1]):
             notice(f"{name}: some {level.order}-grams are listed twice; the last entry counts")
-        if estimates:
-            history, suffix = level.history[~is_listed], level.suffix[~is_listed]
-            backed_off = weights[history] * estimates[-1].probabilities[suffix]
-            _complete(
-                p, ~is_listed, backed_off, f"{name}: {(~is_listed).sum()} {level.order}-grams"
+        if not estimates:
+            _complete_unigrams(p, levels, vocabulary, name)
+        elif len(missing):
+            notice(
+                f"{name}: {len(missing)} {level.order}-grams that longer ones need are missing, "
+                "and got their backed-off probability"
             )
-        else:
-            _complete_unigrams(p, orders, vocabulary, name)
+            lower = estimates[-1].probabilities[level.suffix[missing]]
+            p[missing] = (weights[level.history[missing]] * lower).clip(1e-300, 1e100)
         estimates.append(Estimate(p, weights))
-        weights = np.ones(len(level.words))
-        weights[place] = 10**entries.backoffs
+        weights = following
     return vocabulary, levels, estimates
 
 
-def _complete(p: Floats, missing: Bools, backed_off: Floats, what: str) -> None:
-    if missing.any():
-        notice(f"{what} that longer ones need are missing, and got their backed-off probability")
-        p[missing] = backed_off
-
-
-def _complete_unigrams(p: Floats, orders: list[Entries], vocabulary: Vocabulary, name: str) -> None:
+def _complete_unigrams(p: Floats, levels: list[Level], vocabulary: Vocabulary, name: str) -> None:
     is_used = np.arange(len(p)) == EOS
-    for entries in orders[1:]:
-        is_used[entries.labels] = True
+    for bigrams in levels[1:2]:  # Longer n-grams have all their parts among them.
+        is_used[bigrams.history] = is_used[bigrams.words] = True
     is_used[BOS], p[BOS] = False, 0
     if missing := np.flatnonzero(is_used & (p == 0)).tolist():
         notice(
@@ -93,29 +92,36 @@ def _complete_unigrams(p: Floats, orders: list[Entries], vocabulary: Vocabulary,
         p[missing] = 10**ZERO
 
 
-def _usable(entries: Entries, name: str) -> Entries:
-    labels, probabilities, backoffs = entries
-    order = labels.shape[1]
-    if (labels < BOS).any():
-        raise InputError(
-            f"{name}: {RESERVED[labels.min()]!r} is a reserved symbol; rename that word"
-        )
-    inside = np.ones(len(labels), bool)
-    for before, after in pairwise(labels.T):
-        inside &= (before != EOS) & (after != BOS)
-    if not inside.all():
-        notice(f"{name}: {(~inside).sum()} {order}-grams run past a sentence's ends; ignored")
-    if (probabilities > 0).any():
-        notice(
-            f"{name}: {(probabilities > 0).sum()} {order}-grams have a probability above 1; using 1"
-        )
-    if np.isinf(probabilities).any() or np.isinf(backoffs).any():
-        notice(f"{name}: -inf among the {order}-grams was read as {ZERO:g}")
+def _usable(parts: list[Entries], labels: Ints, name: str) -> Entries:
+    """Joins a section's parts, with the vocabulary's labels and with real numbers for log10."""
+    starts, order = np.cumsum([0, *(len(part.labels) for part in parts)]), parts[0].labels.shape[1]
+    whole = Entries(np.empty((starts[-1], order), np.int32), *np.empty((2, starts[-1])))
+    inside = np.ones(starts[-1], bool)
 
-    for values, highest in ((probabilities, 0), (backoffs, 100)):
-        values[np.isinf(values)] = ZERO
-        values.clip(-300, highest, out=values)
-    return entries if inside.all() else Entries._make(column[inside] for column in entries)
+    def fill(i: int) -> tuple[int, int, int]:
+        own, (rows, probabilities, _) = slice(*starts[i : i + 2]), parts[i]
+        whole.labels[own] = rows = labels.take(rows)
+        if (rows < BOS).any():
+            raise InputError(
+                f"{name}: {RESERVED[rows.min()]!r} is a reserved symbol; rename that word"
+            )
+        for before, after in pairwise(rows.T):
+            inside[own] &= (before != EOS) & (after != BOS)
+        above, infinite = int(np.count_nonzero(probabilities > 0)), 0
+        for values, highest, out in zip(parts[i][1:], (0, 100), whole[1:], strict=True):
+            infinite += int(np.count_nonzero(is_infinite := np.isinf(values)))
+            values[is_infinite] = ZERO
+            np.exp(values.clip(-300, highest) * np.log(10), out=out[own])
+        return int(np.count_nonzero(~inside[own])), above, infinite
+
+    outside, above, infinite = np.sum(list(in_order(fill, range(len(parts)))), axis=0)
+    if outside:
+        notice(f"{name}: {outside} {order}-grams run past a sentence's ends; ignored")
+    if above:
+        notice(f"{name}: {above} {order}-grams have a probability above 1; using 1")
+    if infinite:
+        notice(f"{name}: -inf among the {order}-grams was read as {ZERO:g}")
+    return Entries._make(column[inside] for column in whole) if outside else whole
 
 
 @dataclass
@@ -127,15 +133,27 @@ class _Lines:
     text: str = ""
     at: int = 0
     number: int = 0  # Of the last line that was read.
+    ahead: deque[str] = field(default_factory=deque)
 
     @property
     def place(self) -> str:
         return f"{self.name}:{self.number}"
 
     def has_more(self) -> bool:
-        if self.at == len(self.text) and (block := next(self.blocks, None)):
-            self.text, self.at = block.text, 0
+        if self.at == len(self.text) and (self.ahead or self._read_ahead()):
+            self.text, self.at = self.ahead.popleft(), 0
         return self.at < len(self.text)
+
+    def _read_ahead(self) -> bool:
+        self.ahead.extend(block.text for block in islice(self.blocks, 1))
+        return bool(self.ahead)
+
+    def _texts(self) -> Iterator[str]:
+        """This block and those after it, which the cursor will still pass."""
+        yield from [self.text, *self.ahead]
+        for block in self.blocks:
+            self.ahead.append(block.text)
+            yield block.text
 
     def next(self) -> str | None:
         """The next line that is not blank."""
@@ -146,33 +164,25 @@ class _Lines:
                 return line
         return None
 
-    def _pieces(self) -> list[str]:
-        """The rest of the block, cut at line ends."""
-        ends = (
-            self.text.index("\n", at) + 1 for at in range(self.at + _PIECE, len(self.text), _PIECE)
-        )
-        return [self.text[start:end] for start, end in pairwise([self.at, *ends, len(self.text)])]
+    def entries(self, tokenizer: _kernel.Tokenizer, order: int) -> list[Entries]:
+        parts: list[Entries] = []
 
-    def entries(self, tokenizer: _kernel.Tokenizer, order: int) -> Entries:
-        parts = [tokenizer.parse_arpa("", order, False)[0]]
+        def parse(text: str, grow: bool = False) -> tuple[Entries, int, int]:
+            (labels, *numbers), lines, size = tokenizer.parse_arpa(text, order, grow)
+            characters = size if text.isascii() else len(text.encode()[:size].decode())
+            return Entries(labels.reshape(-1, order), *numbers), lines, characters
 
-        def read(pieces: list[str], grow: bool) -> None:
-            spread = in_order if len(pieces) > 1 else map
-            parsed = list(spread(lambda piece: tokenizer.parse_arpa(piece, order, grow), pieces))
-            for piece, (arrays, lines, characters) in zip(pieces, parsed, strict=True):
-                parts.append(arrays)
-                self.at, self.number = self.at + characters, self.number + lines
-                if characters < len(piece):
-                    break
+        def take(entries: Entries, lines: int, characters: int) -> bool:
+            parts.append(entries)
+            self.at, self.number = self.at + characters, self.number + lines
+            return self.at == len(self.text)
 
-        while self.has_more():
-            # Threads take the entries with known words, which after the unigrams is usually all.
-            read(self._pieces(), grow=False)
-            read([self.text[self.at :]], grow=True)
-            if self.at < len(self.text):
-                break
-        labels, probabilities, backoffs = map(np.concatenate, zip(*parts, strict=True))
-        return Entries(labels.reshape(-1, order), probabilities, backoffs)
+        while take(*parse(self.text[self.at :], grow=True)) and self.has_more():
+            # Threads take whole blocks of known words, which after the unigrams is usually all.
+            with closing(in_order(parse, self._texts())) as parsed:
+                while take(*next(parsed)) and self.has_more():
+                    pass
+        return parts
 
 
 def _header(lines: _Lines) -> tuple[dict[int, int], str | None]:
@@ -193,8 +203,8 @@ def _header(lines: _Lines) -> tuple[dict[int, int], str | None]:
     return declared, line
 
 
-def _sections(lines: _Lines, tokenizer: _kernel.Tokenizer) -> list[Entries]:
-    (declared, line), orders = _header(lines), list[Entries]()
+def _sections(lines: _Lines, tokenizer: _kernel.Tokenizer) -> list[list[Entries]]:
+    (declared, line), orders = _header(lines), list[list[Entries]]()
     while line != "\\end\\":
         match = _SECTION.fullmatch(line or "")
         if line is None or (not match and not lines.has_more()):
@@ -211,12 +221,12 @@ def _sections(lines: _Lines, tokenizer: _kernel.Tokenizer) -> list[Entries]:
             raise InputError(f"{lines.place}: orders above {MAX_ORDER} are not supported")
         orders.append(lines.entries(tokenizer, len(orders) + 1))
         line = lines.next()
-    found = {n: len(entries.labels) for n, entries in enumerate(orders, 1)}
+    found = {n: sum(len(part.labels) for part in parts) for n, parts in enumerate(orders, 1)}
     if not found.get(1):
         raise InputError(f"{lines.name}: it has no unigrams")
     for n in sorted(declared.keys() | found.keys()):
         if (said := declared.get(n, 0)) != (there := found.get(n, 0)):
             notice(f"{lines.name}: the header says {said} {n}-grams, but there are {there}")
-    if not len(orders[-1].labels):
+    if not found[len(orders)]:
         notice(f"{lines.name}: there are no {len(orders)}-grams, although that is its order")
     return orders

@@ -15,10 +15,10 @@ from wfstlm.automaton.table import ArcTable, ArcType
 from wfstlm.errors import InputError, UsageError, notice
 from wfstlm.files import COMPRESSORS, PathLike, write_lines, writing, writing_text
 from wfstlm.formats import arpa_writing, att, kaldi, openfst, wlm
+from wfstlm.ngram.canonical import Canonical, canonical_automaton
 from wfstlm.ngram.recovery import NoNgrams, ngrams_of
 from wfstlm.ngram.smoothing import Estimate
 from wfstlm.ngram.trie import Level
-from wfstlm.shards.estimation import Estimated
 from wfstlm.text.preparation import Preparation
 from wfstlm.text.vocabulary import EPSILON, PHI
 
@@ -105,13 +105,11 @@ def _warn_if_read_otherwise(model: wlm.Stored, failure: bool) -> None:
 
 
 def _write_arpa(path: PathLike, model: wlm.Stored) -> None:
-    if isinstance(model.grammar, Estimated):
-        sections = arpa_writing.sections_of_estimated(model.grammar)
-    else:
-        sections = arpa_writing.sections_of_levels(*ngrams_for("an ARPA file", model))
+    if not isinstance(automaton := model.grammar, Canonical):
+        automaton = canonical_automaton(*ngrams_for("an ARPA file", model))
         _warn_if_read_otherwise(model, failure=True)
     with writing_text(path) as stream:
-        arpa_writing.write(stream, model.vocabulary, sections, model.description.get("order", 1))
+        arpa_writing.write(stream, model.vocabulary, automaton, model.description.get("order", 1))
 
 
 def _write_kaldi(path: Path, model: wlm.Stored, symbols: PathLike | None) -> None:

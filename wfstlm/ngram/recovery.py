@@ -79,8 +79,7 @@ def _unigrams(
 def _suffixes(levels: list[Level], history: Ints, words: Ints) -> Ints:
     if not levels:
         return np.zeros(len(words), np.int32)
-    below = levels[-1]
-    found = in_parts(below.find, below.suffix[history], words)
+    found = in_parts(levels[-1].find_after_suffix, history, words)
     if (found < 0).any():
         raise NoNgrams("has a word after a history that the shorter history lacks")
     return found

@@ -26,18 +26,19 @@ class Topology(NamedTuple):
     @classmethod
     def of(cls, levels: list[Level], estimates: Sequence[Estimate] = ()) -> Topology:
         """An n-gram also needs a state if nothing follows it but backing off has a weight."""
-        is_state, state_after = [np.ones(1, bool)], [np.zeros(1, np.int32)]
-        states = 1
-        for level, above in zip(levels, [*levels[1:], None], strict=True):
-            followed = np.zeros(len(level.words), bool)
-            if above is not None:
-                followed[above.history] = True
-            if level.order < len(estimates):
-                followed |= (estimates[level.order].backoff != 1) & (level.words != EOS)
-            numbers = np.cumsum(followed, dtype=np.int32) + (states - 1)
-            is_state.append(followed)
-            state_after.append(np.where(followed, numbers, state_after[-1][level.suffix]))
-            states += int(followed.sum())
+        is_state = [np.ones(1, bool), *(np.zeros(len(level.words), bool) for level in levels)]
+        for below, level, above in reversed(list(zip(is_state, levels, levels[1:], strict=False))):
+            own, followed = is_state[level.order], np.zeros(len(level.words), bool)
+            followed[above.history] = True
+            if estimates:
+                own |= (estimates[level.order].backoff != 1) & (level.words != EOS)
+            below[level.suffix[own & ~followed]] = True  # Other states' suffixes are followed too.
+            own |= followed
+        state_after, states = [np.zeros(1, np.int32)], 1
+        for level, own in zip(levels, is_state[1:], strict=True):
+            state_after.append(state_after[-1].take(level.suffix))
+            first, states = states, states + int(np.count_nonzero(own))
+            state_after[-1][own] = np.arange(first, states, dtype=np.int32)
         return cls(is_state, state_after)
 
 
@@ -76,4 +77,4 @@ def backoff_automaton(levels: list[Level], estimates: list[Estimate], failure: b
 
     list((in_order if arcs > _WORTH_THREADS else map)(fill, reversed(range(len(levels)))))
     np.cumsum(a["offsets"], out=a["offsets"])
-    return Automaton(**a, start=int(state_after[1][BOS]), empty=0, failure=failure)
+    return Automaton(**a, start=int(state_after[1][BOS]), empty=0, failure=failure, sound=True)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from wfstlm import _kernel
 from wfstlm.arrays import Floats, Ints, offsets_of, pair_keys, sums_by
 from wfstlm.errors import UsageError
 from wfstlm.ngram.discounts import spectrum_of
-from wfstlm.parallel import in_parts
+from wfstlm.parallel import in_parts, parts_of, together
 
 MAX_ORDER = 64
 
@@ -42,6 +43,10 @@ class Level:
         """The place of each of these n-grams, or -1."""
         histories, words = (np.ascontiguousarray(a, np.int32) for a in (histories, words))
         return _kernel.find_ngrams(self._offsets, self.words, histories, words)
+
+    def find_after_suffix(self, ngrams: Ints, words: Ints) -> Ints:
+        """The suffix of each n-gram of the order above, given its history here and its word."""
+        return self.find(self.suffix.take(ngrams), words)
 
     @cached_property
     def _offsets(self) -> Ints:
@@ -85,27 +90,29 @@ def _whole_trie(labels: int, orders: Sequence[Ints]) -> tuple[list[Level], list[
     nowhere = np.zeros(labels, np.int32)
     levels = [Level(1, 1, nowhere, np.arange(labels, dtype=np.int32), nowhere, np.zeros(labels))]
     places = [orders[0][:, 0]]
+    # Each row's prefix in the last level that it has been followed into.
+    prefixes = [rows[:, 0].copy() for rows in orders]
 
-    def histories_of(rows: Ints) -> Ints:
-        found = rows[:, 0]
-        for level in levels[1:]:
-            found = level.find(found, rows[:, level.order - 1])
-        return found
+    def follow(n: int, level: Level, part: slice) -> None:
+        prefixes[n][part] = level.find(prefixes[n][part], orders[n][part, level.order - 1])
 
-    for rows in orders[1:]:
-        history, below = in_parts(histories_of, rows), levels[-1]
-        if (history < 0).any():
+    def following(longer: range) -> list[Callable[[], Any]]:
+        steps = ((n, part) for n in longer for part in parts_of(len(orders[n])))
+        return [partial(follow, n, levels[-1], part) for n, part in steps if len(levels) > 1]
+
+    for n, rows in enumerate(orders[1:], 1):
+        together(following(range(n, n + 1)))
+        if (prefixes[n] < 0).any():
             return None
-        order = np.argsort(pair_keys(history, rows[:, -1]))
-        history, words = history[order].astype(np.int32), rows[order, -1].astype(np.int32)
-        suffix = in_parts(below.find, below.suffix[history], words)
-        if (suffix < 0).any() or ((np.diff(history) == 0) & (np.diff(words) == 0)).any():
+        # While one thread sorts this order, the others take the longer ones a level on.
+        below = levels[-1]
+        sort: Any = partial(_kernel.sort_ngrams, prefixes[n], rows[:, -1].copy(), len(below.words))
+        history, words, place, repeats = together([sort, *following(range(n + 1, len(orders)))])[0]
+        suffix = in_parts(below.find_after_suffix, history, words)
+        if repeats or (suffix < 0).any():
             return None
-        levels.append(
-            Level(len(levels) + 1, len(below.words), history, words, suffix, np.zeros(len(words)))
-        )
-        places.append(np.empty(len(order), np.int32))
-        places[-1][order] = np.arange(len(order), dtype=np.int32)
+        levels.append(Level(n + 1, len(below.words), history, words, suffix, np.zeros(len(words))))
+        places.append(place)
     return levels, places
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from wfstlm.automaton.automaton import Automaton
 from wfstlm.automaton.convert import from_table, to_table
 from wfstlm.automaton.operations import reachable
+from wfstlm.ngram.canonical import canonical_automaton
 from wfstlm.ngram.counts import Source, count
 from wfstlm.ngram.pruning import joint_probabilities, keep
 from wfstlm.ngram.smoothing import SMOOTHINGS, Estimate, relative_frequency, smooth
@@ -36,7 +37,7 @@ def smoothed(levels: list[Level], threshold: float = 0) -> Automaton:
     if threshold:
         likely = [joint >= threshold for joint in joint_probabilities(levels, estimates)]
         levels, estimates = keep(levels, estimates, likely)
-    return backoff_automaton(levels, estimates, failure=True)
+    return canonical_automaton(levels, estimates)
 
 
 def settle(source: Source, settings: Settings) -> Settings:

@@ -6,10 +6,10 @@ import numpy as np
 
 from wfstlm.arrays import Bools
 from wfstlm.automaton.automaton import Automaton
+from wfstlm.ngram.canonical import canonical_automaton
 from wfstlm.ngram.counts import Source, count
 from wfstlm.ngram.pruning import closed, keep
 from wfstlm.ngram.smoothing import SMOOTHINGS, smooth
-from wfstlm.ngram.topology import backoff_automaton
 from wfstlm.ngram.trie import Level
 from wfstlm.paradigms.paradigm import Paradigm, Settings
 from wfstlm.shards.estimation import Estimation
@@ -20,10 +20,10 @@ def build(source: Source, settings: Settings) -> Automaton:
     levels, method = count(source, settings.order), SMOOTHINGS[settings.smoothing]
     predicted = method.predicted(levels[0].counts, settings.open_vocabulary)
     if not settings.cutoffs and (predicted[UNKNOWN] or not levels[0].counts[UNKNOWN]):
-        return backoff_automaton(levels, smooth(levels, method, predicted), failure=True)
+        return canonical_automaton(levels, smooth(levels, method, predicted))
     counted = _counted(levels, settings.cutoffs or [0], bool(predicted[UNKNOWN]))
     levels, estimates = keep(levels, smooth(levels, method, predicted, counted), counted)
-    return backoff_automaton(levels, estimates, failure=True)
+    return canonical_automaton(levels, estimates)
 
 
 def _counted(levels: list[Level], cutoffs: Sequence[float], with_unknown: bool) -> list[Bools]:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wfstlm.arrays import Floats, Ints, cost_of
-from wfstlm.automaton.automaton import ARRAY_TYPES, Automaton
+from wfstlm.automaton.automaton import ARRAY_TYPES
+from wfstlm.ngram.canonical import Canonical
 from wfstlm.ngram.smoothing import SMOOTHINGS, Estimate, smooth_order, smooth_unigrams
 from wfstlm.ngram.trie import Level
 from wfstlm.shards.counting import Order, Rule, count_in_shards
@@ -28,16 +28,6 @@ class Estimation(NamedTuple):
     cutoffs: Sequence[float] = (0,)  # From the bigrams on, none is below the one before.
 
 
-@dataclass(frozen=True, eq=False)
-class Estimated(Automaton):
-    """An automaton that still knows its histories, so that it can be listed with no search."""
-
-    oldest: Ints  # Each state's first word,
-    shorter: Ints  # and the state of the rest.
-    first_states: Ints  # Of each history length, and then the number of states.
-    sizes: list[int]  # The n-grams of each order.
-
-
 class _Shared(NamedTuple):
     smoothing: str
     unigrams: Column
@@ -47,7 +37,7 @@ class _Shared(NamedTuple):
     output: dict[str, Column]
 
 
-def estimate(text: LongText, how: Estimation, place: Workplace) -> Estimated:
+def estimate(text: LongText, how: Estimation, place: Workplace) -> Canonical:
     method, labels = SMOOTHINGS[how.smoothing], len(text.vocabulary)
     predicted = method.predicted(text.counts, how.open_vocabulary)
     cutoffs = [*how.cutoffs, *[how.cutoffs[-1]] * (how.order - len(how.cutoffs))]
@@ -88,11 +78,12 @@ def estimate(text: LongText, how: Estimation, place: Workplace) -> Estimated:
     waiting = (placed.pop() for _ in range(len(placed)))
     place.map("smoothing", partial(_smooth, shared), waiting, len(placed))
     arrays: dict[str, Any] = {name: mapped(column) for name, column in output.items()}
-    return Estimated(
+    return Canonical(
         **arrays,
         start=int(after_word[BOS]),
         empty=0,
         failure=True,
+        sound=True,
         first_states=numbering.first_states,
         sizes=sizes,
     )
