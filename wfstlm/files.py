@@ -200,6 +200,11 @@ def writing_text(path: PathLike) -> Iterator[IO[bytes]]:
             yield output
 
 
+def write_pieces(path: PathLike, pieces: Iterable[bytes | memoryview]) -> None:
+    with writing(path) as stream:
+        stream.writelines(pieces)
+
+
 def write_lines(path: PathLike, lines: Iterable[str]) -> None:
     with writing_text(path) as stream:
         stream.writelines(f"{line}\n".encode() for line in lines)

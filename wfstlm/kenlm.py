@@ -11,7 +11,7 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from wfstlm.arrays import LOG10
 from wfstlm.automaton.automaton import Automaton
@@ -87,6 +87,12 @@ class Model:
         return self._label(word) != UNKNOWN
 
     def score(self, sentence: str | bytes, bos: bool = True, eos: bool = True) -> float:
+        # For a plain sentence and a model with <unk>, our own convention gives the same.
+        is_plain = isinstance(sentence, str) and sentence.isprintable() and ">" not in sentence
+        if bos and eos and is_plain and self._scorer.has_unknown:
+            cost = self._scorer.quick_cost(cast(str, sentence), False)
+            if not math.isnan(cost):
+                return cost * LOG10
         a = self._walker.automaton
         state, total = a.start if bos else a.empty, 0.0
         for label in self._labels(sentence, eos):

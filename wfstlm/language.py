@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wfstlm.automaton.convert import from_table, to_table
-from wfstlm.formats.wlm import Stored
+from wfstlm.formats.stored import Stored
 from wfstlm.model import Model
 from wfstlm.ngram.counts import count
 from wfstlm.ngram.trie import checked_order, spelled

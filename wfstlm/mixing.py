@@ -8,7 +8,7 @@ import numpy as np
 from wfstlm.automaton.automaton import Automaton
 from wfstlm.errors import InputError, UsageError
 from wfstlm.files import PathLike
-from wfstlm.formats.wlm import Stored
+from wfstlm.formats.stored import Stored
 from wfstlm.model import Model, as_model, failure_ngrams, stored_of
 from wfstlm.ngram.mixing import Component, mixed, tuned_weights
 from wfstlm.ngram.topology import backoff_automaton

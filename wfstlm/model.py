@@ -19,14 +19,15 @@ from wfstlm.errors import InputError, Malformed, UsageError, notice
 from wfstlm.files import PathLike
 from wfstlm.formats import dot, loading, saving, wlm
 from wfstlm.formats.saving import Backoff
-from wfstlm.ngram import pruning
+from wfstlm.formats.stored import Compact, Stored
+from wfstlm.ngram import packed, pruning
 from wfstlm.ngram.smoothing import Estimate
 from wfstlm.ngram.topology import backoff_automaton
 from wfstlm.ngram.trie import Level
 from wfstlm.scoring import Perplexity, Scorer, WordScore
 from wfstlm.text.corpus import Sentence, Text
 from wfstlm.text.preparation import SPACE
-from wfstlm.text.vocabulary import BOS, UNKNOWN
+from wfstlm.text.vocabulary import UNKNOWN
 
 if TYPE_CHECKING:
     import pynini
@@ -44,8 +45,11 @@ class Check:
 class Model:
     """Made by `wfstlm.build`, `load` and `mix`. It never changes, so threads can share it."""
 
-    def __init__(self, stored: wlm.Stored) -> None:
+    def __init__(self, stored: Stored | Compact) -> None:
         self._stored, self._scorer = stored, Scorer(stored)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self._stored,)
 
     def __repr__(self) -> str:
         return f"<wfstlm.Model {self.method}, order {self.order}>"
@@ -83,6 +87,7 @@ class Model:
             "order": self.order,
             **self._stored.description,
             **({"classes": hierarchy.names} if hierarchy else {}),
+            **({"compact": True} if isinstance(self._stored, Compact) else {}),
             "backoff": "phi" if parts[0].failure else "epsilon",
             "deterministic": self._scorer.is_deterministic,
             "unk": self._scorer.has_unknown,
@@ -99,15 +104,12 @@ class Model:
         An unknown word is scored as <unk> if the model has it, and left out if not. Where several
         paths read the sentence their probabilities are summed; `viterbi` takes the best.
         """
-        return self._scorer.cost(sentence, viterbi) * LOG10 + 0.0
+        cost = self._scorer.quick_cost(sentence, viterbi)
+        return (cost if cost == cost else self._scorer.cost(sentence, viterbi)) * LOG10 + 0.0
 
     def scores(self, text: Text, *, viterbi: bool = False, encoding: str = "utf-8") -> Floats:
         """`score` for each line of a file, blank ones too, or for each of many sentences."""
-        parts = [
-            np.add.reduceat(self._scorer.costs(tokens, viterbi), np.flatnonzero(tokens == BOS))
-            for tokens in self._scorer.blocks(text, encoding, keep_blank=True)
-        ]
-        return np.asarray(np.concatenate([np.empty(0), *parts]) * LOG10 + 0.0)
+        return self._scorer.scores(text, viterbi, encoding)
 
     def word_scores(self, sentence: Sentence, *, viterbi: bool = False) -> list[WordScore]:
         """What each word, and then </s>, adds to `score`."""
@@ -172,7 +174,17 @@ class Model:
         description = self._stored.description | {
             "prune_threshold": min(threshold, np.finfo(float).max)
         }
-        return Model(wlm.Stored(self._stored.vocabulary, automaton, description))
+        return Model(Stored(self._stored.vocabulary, automaton, description))
+
+    def compact(self) -> Model:
+        """The model in under a third of the space, its costs rounded to 256 values an order.
+
+        It is scored as it is, and saved so as .wlm; other work unpacks it in memory.
+        """
+        if isinstance(self._stored, Compact):
+            return self
+        orders = packed.pack(*failure_ngrams("a compact model", self))
+        return Model(Compact(self._stored.vocabulary, orders, self._stored.description))
 
     def with_classes(self, classes: Classes, *, encoding: str = "utf-8") -> Model:
         """A model in which these classes have these members instead. Nothing is trained again.
@@ -185,7 +197,7 @@ class Model:
         vocabulary, grammar, description = self._whole
         definitions = define(classes, encoding, self._scorer.prepare)
         new = replace_members(vocabulary, grammar, definitions, description.get("class_order"))
-        return Model(wlm.Stored(*new, description))
+        return Model(Stored(*new, description))
 
     def to_fst(
         self, backoff: Backoff | None = None, *, arc_type: ArcType = "standard"
@@ -208,18 +220,20 @@ class Model:
 
         With `backoff="kaldi"`, `words` is a words.txt to use; otherwise one is written beside it.
         """
-        saving.write_model(path, self._whole, backoff, words)
+        if isinstance(self._stored, Compact) and saving.format_of(path, backoff, words) == ".wlm":
+            return wlm.write(path, self._stored)
+        return saving.write_model(path, self._whole, backoff, words)
 
     @cached_property
     def _fault(self) -> str | None:
         return checking.structural_fault(self._stored.grammar, len(self._stored.vocabulary))
 
     @property
-    def _whole(self) -> wlm.Stored:
+    def _whole(self) -> Stored:
         """For work on all of the arrays. Scoring needs no such check: the kernel makes its own."""
         if not all(part.sound for part in automata(self._stored.grammar)) and self._fault:
             raise Malformed(self._fault)
-        return self._stored
+        return Stored(self._stored.vocabulary, self._stored.grammar, self._stored.description)
 
 
 def load(
@@ -249,7 +263,7 @@ def as_model(model: Model | PathLike | pynini.Fst) -> Model:
     return model if isinstance(model, Model) else load(model)
 
 
-def stored_of(model: Model | PathLike | pynini.Fst) -> wlm.Stored:
+def stored_of(model: Model | PathLike | pynini.Fst) -> Stored:
     """The parts of a model, for the rest of the package."""
     return as_model(model)._whole
 

@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
-from typing import TypeVar
+from itertools import chain, islice
+from typing import Any, TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from wfstlm.arrays import Ints
 
@@ -23,8 +23,10 @@ def cores() -> int:
 
 
 @cache
-def _libraries() -> ThreadpoolController:
+def _libraries() -> Any:
     """Finding them takes milliseconds. NumPy's is loaded by now, and is the one that we use."""
+    from threadpoolctl import ThreadpoolController
+
     return ThreadpoolController()
 
 
@@ -32,12 +34,16 @@ def in_order(
     work: Callable[[T], R], items: Iterable[T], threads: int | None = None
 ) -> Generator[R, None, None]:
     """`map`, with a bounded number of items under way, so that Ctrl-C stops it soon."""
-    threads = threads or cores()
+    threads, rest = threads or cores(), iter(items)
+    first = list(islice(rest, 2))
     # One BLAS thread for each of ours, which also keeps sums the same on any number of cores.
     with _libraries().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+        if len(first) < 2 or threads == 1:
+            yield from map(work, chain(first, rest))
+            return
         pending: deque[Future[R]] = deque()
         try:
-            for item in items:
+            for item in chain(first, rest):
                 pending.append(pool.submit(work, item))
                 if len(pending) > 2 * threads:
                     yield pending.popleft().result()

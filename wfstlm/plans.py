@@ -8,7 +8,7 @@ from typing import Any
 from wfstlm.arrays import Floats
 from wfstlm.classes.nesting import Nesting
 from wfstlm.errors import UsageError
-from wfstlm.formats.wlm import Stored
+from wfstlm.formats.stored import Stored
 from wfstlm.model import Model
 from wfstlm.ngram.counts import Source, count
 from wfstlm.ngram.trie import checked_order

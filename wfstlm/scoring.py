@@ -5,19 +5,20 @@ from __future__ import annotations
 import math
 import os
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from wfstlm.arrays import LOG10, Floats, Ints
 from wfstlm.automaton.automaton import Automaton
-from wfstlm.automaton.nested import automata
+from wfstlm.automaton.nested import Grammar, automata
 from wfstlm.errors import InputError, notice
 from wfstlm.files import Block, name_of
-from wfstlm.formats.wlm import Stored
+from wfstlm.formats.stored import Compact, Stored
+from wfstlm.parallel import in_order
 from wfstlm.text.corpus import Sentence, Text, blocks_of, encode, line_of
 from wfstlm.text.preparation import Preparation, respellings
 from wfstlm.text.vocabulary import BOS, UNKNOWN
@@ -45,14 +46,23 @@ class WordScore(NamedTuple):
 
 
 class Scorer:
-    def __init__(self, model: Stored) -> None:
-        self.vocabulary, self.grammar, self.description = model
+    def __init__(self, model: Stored | Compact) -> None:
+        self._model, self.vocabulary, self.description = model, model.vocabulary, model.description
         self.prepare = Preparation.of(model.description)
-        self._takes_raw_text = not self.prepare.fields()
+        # One call to the kernel. For what it declines it gives NaN, and `cost` can say why.
+        self.quick_cost: Callable[[Sentence, bool], float] = (
+            self.cost
+            if self.prepare.fields()
+            else partial(model.kernel.score_line, self.vocabulary.tokenizer)
+        )
+
+    @property
+    def grammar(self) -> Grammar:
+        return self._model.grammar
 
     @cached_property
     def has_unknown(self) -> bool:
-        return bool((next(automata(self.grammar)).labels == UNKNOWN).any())
+        return self._model.has_unknown
 
     @cached_property
     def is_deterministic(self) -> bool:
@@ -63,29 +73,35 @@ class Scorer:
         return encode(self.vocabulary.tokenizer, block, keep_blank=True)
 
     def cost(self, sentence: Sentence, viterbi: bool) -> float:
-        # One call to the kernel. Whatever it declines takes the long way, which can say why.
-        if self._takes_raw_text and type(sentence) is str and sentence.isprintable():
-            cost = self.grammar.kernel.score_line(self.vocabulary.tokenizer, sentence, not viterbi)
-            if not math.isnan(cost):
-                return cost
         return float(self.costs(self.tokens(sentence), viterbi).sum())
 
     def costs(self, tokens: Ints, viterbi: bool) -> Floats:
-        return self.grammar.kernel.score(tokens, sum_paths=not viterbi)
+        return self._model.kernel.score(tokens, sum_paths=not viterbi)
 
-    def blocks(self, text: Text, encoding: str, keep_blank: bool) -> Iterator[Ints]:
-        for block in blocks_of(text, encoding):
+    def scores(self, text: Text, viterbi: bool, encoding: str) -> Floats:
+        parts = [
+            np.add.reduceat(costs, np.flatnonzero(tokens == BOS))
+            for tokens, costs in self._scored(text, viterbi, encoding, keep_blank=True)
+        ]
+        return np.asarray(np.concatenate([np.empty(0), *parts]) * LOG10 + 0.0)
+
+    def _scored(
+        self, text: Text, viterbi: bool, encoding: str, keep_blank: bool
+    ) -> Iterator[tuple[Ints, Floats]]:
+        def work(block: Block) -> tuple[Ints, Floats]:
             block = block._replace(text=self.prepare(block.text))
             tokens = encode(self.vocabulary.tokenizer, block, keep_blank=keep_blank)
             if block.first_line == 1 and (tokens == UNKNOWN).any():
                 self._warn_if_respelt(block)
-            yield tokens
+            return tokens, self.costs(tokens, viterbi)
+
+        return in_order(work, blocks_of(text, encoding))
 
     def perplexity(self, text: Text, viterbi: bool, encoding: str) -> Perplexity:
         known = unknown = 0.0
         sentences = predicted = oovs = 0
-        for tokens in self.blocks(text, encoding, keep_blank=False):
-            costs, is_unknown = self.costs(tokens, viterbi), tokens == UNKNOWN
+        for tokens, costs in self._scored(text, viterbi, encoding, keep_blank=False):
+            is_unknown = tokens == UNKNOWN
             known += float(costs[~is_unknown].sum())
             unknown += float(costs[is_unknown].sum())
             sentences += int(np.count_nonzero(tokens == BOS))

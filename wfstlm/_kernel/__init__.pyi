@@ -33,11 +33,29 @@ def count_shard(
 ) -> list[tuple[Ints, Ints, tuple[Ints, Ints, Ints, Floats]]]: ...
 def number_by_word(words: Ints, first: Ints, /) -> Ints: ...
 
-class Grammar:
+class _Scoring:
     def score(self, tokens: Ints, sum_paths: bool) -> Floats: ...
-    def score_line(self, tokenizer: Tokenizer, line: str, sum_paths: bool, /) -> float:
+    def score_line(self, tokenizer: Tokenizer, line: object, viterbi: bool, /) -> float:
         """The cost, or NaN unless this is one line that `encode` accepts."""
 
+def pack(rows: Ints, widths: list[int], /) -> NDArray[np.uint8]: ...
+
+class PackedOrder:
+    def __init__(
+        self,
+        records: NDArray[np.uint8],
+        bases: Ints,
+        costs: Floats,
+        backoffs: Floats,
+        size: int,
+        widths: list[int],
+    ) -> None: ...
+    def field(self, field: int, /) -> Ints: ...
+
+class PackedTrie(_Scoring):
+    def __init__(self, orders: tuple[PackedOrder, ...], /) -> None: ...
+
+class Grammar(_Scoring):
     def predict(self, prefix: Ints, labels: int, /) -> Floats: ...
 
 class Automaton(Grammar):
@@ -54,6 +72,7 @@ class Automaton(Grammar):
         empty: int,
         failure: bool,
     ) -> None: ...
+    def fst_states(self, first: int, last: int, labels: Ints, /) -> NDArray[np.uint8]: ...
     def match(self, state: int, label: int, /) -> tuple[float, int, int]: ...
     def follow(self, states: Ints, labels: Ints, /) -> tuple[Floats, Ints]: ...
 

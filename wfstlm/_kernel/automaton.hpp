@@ -72,13 +72,13 @@ class Automaton final : public Grammar {
     return state;
   }
 
- private:
   Span<Label> labels_of(State state) const {
     const size_t from = a_.offsets[state], to = a_.offsets[state + 1];
     require(from <= to && to <= a_.labels.size, "a state's arcs are out of range");
     return a_.labels.slice(from, to);
   }
 
+ private:
   Move back_off(Move from) const {
     return {checked(a_.backoff[from.state]), from.cost + a_.backoff_costs[from.state]};
   }

@@ -66,11 +66,25 @@ inline uint64_t load(const void* address) {
   return bytes;
 }
 
-// A lower bound with no branch to mispredict. Where labels have no gaps it is found at once.
+// Narrows [from, to) to at most 16 labels, leaving out only those before and after the first one
+// that is at least `label`. Seven probes at a time wait for memory together.
+inline void narrow(const Label* labels, size_t& from, size_t& to, Label label) {
+  // Where labels have no gaps it is found at once.
+  if (to - from > 4096)
+    if (const size_t guess = from + (int64_t{label} - labels[from]); guess > from && guess < to)
+      if (labels[guess] == label && labels[guess - 1] < label) return void(to = (from = guess) + 1);
+  while (to - from > 16) {
+    const size_t step = (to - from) / 8;
+    size_t below = 0;
+    for (size_t i = 1; i < 8; ++i) below += labels[from + i * step - 1] < label;
+    from += below * step, to = below == 7 ? to : from + step;
+  }
+}
+
+// A lower bound with no branch to mispredict.
 inline size_t first_at_least(const Label* labels, size_t from, size_t to, Label label) {
   if (from == to) return from;
-  if (const size_t guess = from + (int64_t{label} - labels[from]); to - from > 4096 && guess > from && guess < to)
-    if (labels[guess] == label && labels[guess - 1] < label) return guess;
+  narrow(labels, from, to, label);
   for (size_t size = to - from; size > 1; size -= size / 2) from += (labels[from + size / 2 - 1] < label) * (size / 2);
   return from + (labels[from] < label);
 }

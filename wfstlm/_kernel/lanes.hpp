@@ -1,6 +1,8 @@
 // Scores many sentences at once, so that each waits for memory while the others work.
 #pragma once
 
+#include <optional>
+
 #include "automaton.hpp"
 #include "score.hpp"
 
@@ -11,11 +13,12 @@ namespace wfstlm {
 class Lanes {
  public:
   Lanes(const Automaton& automaton, bool sum, Span<Label> tokens, double* costs)
-      : automaton_(automaton), a_(automaton.arrays()), scorer_(automaton, sum), tokens_(tokens), costs_(costs) {}
+      : automaton_(automaton), a_(automaton.arrays()), sum_(sum), tokens_(tokens), costs_(costs) {}
 
   void run() {
     size_t count = 0;
     while (count < kLanes && begin(lanes_[count])) ++count;
+    alone_ = count == 1;
     while (count) {
       for (size_t i = 0; i < count; ++i) open(lanes_[i]);
       for (size_t i = 0; i < count; ++i) search(lanes_[i]);
@@ -53,9 +56,11 @@ class Lanes {
   // Narrows `from` and `to` to the arcs with the token's label; `to` is left above if there are ε arcs.
   void search(Lane& lane) const {
     const Label word = tokens_[lane.at];
-    if (lane.from < lane.to && a_.labels[lane.from] == kEpsilon) return void(lane.to = lane.from + 2);
-    const size_t end = lane.to;
-    lane.from = lane.to = word == kEos ? end : first_at_least(a_.labels.data, lane.from, end, word);
+    const size_t first = lane.from, end = lane.to;
+    if (word != kEos) narrow(a_.labels.data, lane.from, lane.to, word);
+    if (alone_) prefetch(a_.costs.data + lane.from), prefetch(a_.targets.data + lane.from);
+    if (first < end && a_.labels[first] == kEpsilon) return void(lane.to = lane.from + 2);
+    lane.from = lane.to = word == kEos ? end : first_at_least(a_.labels.data, lane.from, lane.to, word);
     while (lane.to < end && a_.labels[lane.to] == word) ++lane.to;
     if (lane.from < lane.to) return prefetch(a_.costs.data + lane.from), prefetch(a_.targets.data + lane.from);
     prefetch(&a_.backoff[lane.state]), prefetch(&a_.backoff_costs[lane.state]);
@@ -87,16 +92,22 @@ class Lanes {
   void enter(Lane& lane, int64_t state) const {
     lane.state = automaton_.checked(state);
     prefetch(&a_.offsets[lane.state]);
+    // With no other sentence to work on, it pays to fetch what may not be needed.
+    if (!alone_) return;
+    prefetch(&a_.backoff[lane.state]), prefetch(&a_.backoff_costs[lane.state]);
+    if (lane.at + 2 >= lane.end) prefetch(&a_.finals[lane.state]);
   }
 
   bool hand_over(const Lane& lane) {
-    for (size_t i = lane.first; i < lane.end; ++i) costs_[i] = scorer_.advance(tokens_[i]);
+    if (!scorer_) scorer_.emplace(automaton_, sum_);
+    for (size_t i = lane.first; i < lane.end; ++i) costs_[i] = scorer_->advance(tokens_[i]);
     return false;
   }
 
   const Automaton& automaton_;
   const Automaton::Arrays a_;
-  Scorer scorer_;
+  bool sum_, alone_ = false;
+  std::optional<Scorer> scorer_;
   Span<Label> tokens_;
   double* costs_;
   size_t next_ = 0;

@@ -1,6 +1,7 @@
 // The Python bindings.
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
+#include <nanobind/stl/array.h>
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/vector.h>
 
@@ -8,8 +9,10 @@
 #include "automaton.hpp"
 #include "count.hpp"
 #include "distance.hpp"
+#include "fst.hpp"
 #include "lanes.hpp"
 #include "nested.hpp"
+#include "packed.hpp"
 #include "rescore.hpp"
 #include "score.hpp"
 #include "search.hpp"
@@ -119,17 +122,47 @@ void bind_ngrams(nb::module_& m) {
   });
 }
 
-void bind_automata(nb::module_& m) {
-  nb::class_<Grammar>(m, "Grammar")
-      .def("score", [](const Grammar& self, Array<Label> tokens, bool sum) {
+template <class Model>
+nb::class_<Model> bind_scoring(nb::module_& m, const char* name) {
+  return nb::class_<Model>(m, name)
+      .def("score", [](const Model& self, Array<Label> tokens, bool sum) {
         return to_numpy(without_gil([&] { return score(self, span(tokens), sum); }));
       }, "tokens"_a, "sum_paths"_a)
-      .def("score_line", [](const Grammar& self, Tokenizer& tokenizer, std::string_view line, bool sum) {
+      .def("score_line", [](const Model& self, Tokenizer& tokenizer, nb::handle sentence, bool viterbi) {
+        std::string_view line;
+        if (!nb::try_cast(sentence, line) || line.empty() || line.find("\xEF\xBB\xBF") != line.npos) return std::nan("");
         const std::vector<Label> tokens = tokenizer.encode(line, false, true).tokens;
         if (std::count(tokens.begin(), tokens.end(), kBos) != 1) return std::nan("");
-        const std::vector<double> costs = score(self, {tokens.data(), tokens.size()}, sum);
+        const std::vector<double> costs = score(self, {tokens.data(), tokens.size()}, !viterbi);
         return std::accumulate(costs.begin(), costs.end(), 0.0);
-      })
+      });
+}
+
+void bind_packed(nb::module_& m) {
+  m.def("pack", [](Array<int32_t, 2> rows, Widths widths) {
+    require(rows.shape(1) == kFields, "a record has four fields");
+    return to_numpy(without_gil([&] { return Records::pack(span(rows), widths); }));
+  });
+
+  // As with an Automaton, the arrays are borrowed.
+  nb::class_<PackedOrder>(m, "PackedOrder")
+      .def("__init__", [](PackedOrder* self, Array<uint8_t> records, Array<int32_t> bases, Array<float> costs,
+                          Array<float> backoffs, uint32_t size, Widths widths) {
+        new (self) PackedOrder{Records(span(records), size + size_t{1}, widths), span(bases), span(costs), span(backoffs)};
+      }, "records"_a.noconvert(), "bases"_a.noconvert(), "costs"_a.noconvert(), "backoffs"_a.noconvert(), "size"_a, "widths"_a,
+         nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>())
+      .def("field", [](const PackedOrder& self, uint32_t field) {
+        require(field < kFields, "a record has four fields");
+        std::vector<int32_t> values(self.records.size());
+        for (size_t i = 0; i < values.size(); ++i) values[i] = self.records.get(i, field);
+        return to_numpy(std::move(values));
+      });
+
+  bind_scoring<PackedTrie>(m, "PackedTrie").def(nb::init<std::vector<PackedOrder>>(), nb::keep_alive<1, 2>());
+}
+
+void bind_automata(nb::module_& m) {
+  bind_scoring<Grammar>(m, "Grammar")
       .def("predict", [](const Grammar& self, Array<Label> prefix, uint32_t labels) {
         Scorer scorer(self, true);
         for (Label token : span(prefix)) scorer.advance(token);
@@ -147,6 +180,9 @@ void bind_automata(nb::module_& m) {
          "backoff"_a.noconvert(), "backoff_costs"_a.noconvert(), "finals"_a.noconvert(), "start"_a,
          "empty"_a, "failure"_a, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(),
          nb::keep_alive<1, 5>(), nb::keep_alive<1, 6>(), nb::keep_alive<1, 7>(), nb::keep_alive<1, 8>())
+      .def("fst_states", [](const Automaton& self, size_t first, size_t last, Array<Label> labels) {
+        return to_numpy(without_gil([&] { return fst::states(self, first, last, span(labels)); }));
+      })
       .def("match", [](const Automaton& self, int32_t state, Label label) {
         const Automaton::Match match = self.match(state, label);
         return nb::make_tuple(match.cost, match.target, match.reader);
@@ -192,14 +228,8 @@ void bind_automata(nb::module_& m) {
     return total ? to_numpy(std::move(*total)) : nb::none();
   });
 
-  // OpenFst stores each state as a weight, a 64-bit arc count and the arcs, so finding them is a walk.
   m.def("fst_arc_counts", [](Array<uint32_t> body, size_t states, size_t weight_size) {
-    std::vector<int64_t> counts;
-    for (size_t at = 0; counts.size() < states; at += weight_size + 2 + counts.back() * (weight_size + 3)) {
-      require(weight_size <= 2 && at + weight_size + 2 <= body.size(), "the FST ends early");
-      counts.push_back(body(at + weight_size));
-    }
-    return to_numpy(std::move(counts));
+    return to_numpy(fst::arc_counts(span(body), states, weight_size));
   });
 }
 
@@ -267,6 +297,7 @@ NB_MODULE(_wfstlm_kernel, m) {
   });
   bind_text(m);
   bind_ngrams(m);
+  bind_packed(m);
   bind_automata(m);
   bind_search(m);
 }

@@ -8,7 +8,7 @@ from wfstlm.automaton.convert import chain_ends
 from wfstlm.automaton.nested import FIRST_CLASS, Grammar, automata, hierarchy_of
 from wfstlm.text.vocabulary import EOS, EPSILON, UNKNOWN
 
-_LOWEST_COST = -300  # So that the product of two weights is a finite number.
+LOWEST_COST = -300  # So that the product of two weights is a finite number.
 
 
 def structural_fault(grammar: Grammar, labels: int) -> str | None:
@@ -33,7 +33,7 @@ def _fault(a: Automaton, labels: int, classes: int) -> str | None:
         return "an arc's label is not in the vocabulary"
     if (np.diff(pair_keys(rows_of(a.offsets), a.labels)) < 0).any():
         return "a state's arcs are not sorted"
-    if not all((costs > _LOWEST_COST).all() for costs in (a.costs, a.backoff_costs, a.finals)):
+    if not all((costs > LOWEST_COST).all() for costs in (a.costs, a.backoff_costs, a.finals)):
         return "a cost is NaN or far below 0"
     leads_down = (a.backoff < np.arange(a.states, dtype=np.int32)).all()  # Then it has no cycle.
     if a.failure and not leads_down and (chain_ends(a.backoff) < 0).any():

@@ -181,8 +181,8 @@ class ArcTable:
         in_state = _state_words(states["arcs"], state_record, arc_record)
         body = np.empty(len(in_state), np.uint32)
         body[in_state], body[~in_state] = states.view(np.uint32), arcs.view(np.uint32)
-        header = _HEADER.pack(_VERSION, 0, _EXPANDED_AND_MUTABLE, self.start, self.states, 0)
-        fst = pynini.Fst.read_from_string(b"".join([_preamble(arc_type), header, body.data]))
+        header = fst_header(arc_type, self.start, self.states)
+        fst = pynini.Fst.read_from_string(b"".join([header, body.data]))
         fst.set_input_symbols(isymbols).set_output_symbols(osymbols or isymbols)
         return fst
 
@@ -204,6 +204,11 @@ def table_of(
         final_costs,
         start,
     )
+
+
+def fst_header(arc_type: str, start: int, states: int) -> bytes:
+    """For an FST with no symbol tables."""
+    return _preamble(arc_type) + _HEADER.pack(_VERSION, 0, _EXPANDED_AND_MUTABLE, start, states, 0)
 
 
 def _preamble(arc_type: str) -> bytes:

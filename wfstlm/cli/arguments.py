@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
+from wfstlm.errors import UsageError
 from wfstlm.files import check_output
 from wfstlm.search.settings import CTC_SETTINGS, SearchSettings, read_settings
 
@@ -77,15 +78,26 @@ def search_options(args: argparse.Namespace, defaults: SearchSettings) -> dict[s
     }
 
 
+def add_compact(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--compact", action="store_true", help="round the costs, for a far smaller .wlm"
+    )
+
+
 def numbers(text: str) -> list[float]:
     """One number, or several with commas between."""
     return [float(part) for part in text.split(",")]
 
 
 def check_model_output(
-    path: str, inputs: list[str], backoff: str | None = None, words: str | None = None
+    path: str,
+    inputs: list[str],
+    backoff: str | None = None,
+    words: str | None = None,
+    compact: bool = False,
 ) -> None:
     from wfstlm.formats.saving import format_of
 
-    format_of(path, backoff, words)
+    if format_of(path, backoff, words) != ".wlm" and compact:
+        raise UsageError("--compact applies to .wlm files")
     check_output(path, [*inputs, words])

@@ -5,7 +5,14 @@ from argparse import Namespace
 from dataclasses import asdict
 
 import wfstlm
-from wfstlm.cli.arguments import Commands, add_encoding, add_json, check_model_output, command
+from wfstlm.cli.arguments import (
+    Commands,
+    add_compact,
+    add_encoding,
+    add_json,
+    check_model_output,
+    command,
+)
 from wfstlm.cli.output import print_fields
 from wfstlm.errors import naming
 from wfstlm.files import check_output, read_blocks
@@ -47,6 +54,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "--words", metavar="FILE", help="kaldi: your words.txt (default: write one beside OUT)"
     )
+    add_compact(parser)
     add = parser.add_argument_group("reading IN").add_argument
     add("--read-backoff", choices=["phi", "epsilon"], help="how to read an FST's back-off arcs")
     add(
@@ -101,11 +109,15 @@ def info(args: Namespace) -> None:
 
 def convert(args: Namespace) -> None:
     """write a model in another format"""
-    check_model_output(args.output, [args.input, args.symbols], args.backoff, args.words)
+    check_model_output(
+        args.output, [args.input, args.symbols], args.backoff, args.words, args.compact
+    )
     model = wfstlm.load(
         args.input, backoff=args.read_backoff, symbols=args.symbols, encoding=args.encoding
     )
-    model.save(args.output, backoff=args.backoff, words=args.words)
+    (model.compact() if args.compact else model).save(
+        args.output, backoff=args.backoff, words=args.words
+    )
 
 
 def draw(args: Namespace) -> None:

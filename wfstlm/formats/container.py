@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wfstlm.errors import InputError, Malformed
+from wfstlm.errors import InputError
 from wfstlm.files import PathLike, writing
 from wfstlm.spill import windows_of
 
@@ -78,8 +78,16 @@ def read(stream: io.BufferedReader, name: str, kind: Kind) -> Iterator[Contents]
         yield Contents(
             header["fields"], {key: _array(body, **spec) for key, spec in header["arrays"].items()}
         )
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, struct.error) as e:
-        if isinstance(e, InputError) and not isinstance(e, Malformed):
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+        struct.error,
+    ) as e:
+        if type(e) is InputError and str(e).startswith(f"{name}: "):
             raise
         raise InputError(
             f"{name}: the {kind.name} is cut short or damaged ({e}); build or copy it again"

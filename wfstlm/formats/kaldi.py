@@ -1,35 +1,53 @@
 """Kaldi's G.fst: back-off arcs are #0:<eps>, and the words are in a file beside it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 
 import numpy as np
 
+from wfstlm.arrays import Ints
+from wfstlm.automaton.automaton import Automaton
+from wfstlm.automaton.convert import from_table
+from wfstlm.automaton.nested import expanded
 from wfstlm.automaton.operations import reachable
-from wfstlm.automaton.table import ArcTable
+from wfstlm.automaton.table import ArcTable, fst_header
 from wfstlm.errors import InputError, notice, some
+from wfstlm.formats.stored import Stored
+from wfstlm.parallel import in_order, parts_of
 from wfstlm.text.vocabulary import EPSILON, PHI, UNKNOWN, Vocabulary
 
 BACKOFF = "#0"
 WORDS = "words.txt"
 
 
-def new_words(vocabulary: Vocabulary, table: ArcTable) -> dict[str, int]:
-    words = sorted(vocabulary.words + ["<unk>"] * bool((table.ilabels == UNKNOWN).any()))
+def new_words(vocabulary: Vocabulary, has_unknown: bool) -> dict[str, int]:
+    words = sorted(vocabulary.words + ["<unk>"] * has_unknown)
     return {word: label for label, word in enumerate(["<eps>", *words, BACKOFF, "<s>", "</s>"])}
 
 
-def graph(vocabulary: Vocabulary, table: ArcTable, words: Mapping[str, int]) -> ArcTable:
-    """Relabels a table whose back-off arcs are PHI, and drops the words that `words` lacks."""
+def graph(model: Stored, words: Mapping[str, int]) -> Iterator[bytes | memoryview]:
+    """The file's bytes, without the words that `words` lacks."""
+    vocabulary, a = model.vocabulary, model.grammar
     if vocabulary.tokenizer.find(BACKOFF) >= 0:
         raise InputError(f"the word {BACKOFF!r} is Kaldi's back-off symbol; rename it")
     if not words.get(BACKOFF):
         raise InputError(f"the word list has no {BACKOFF}, which labels back-off arcs; add it")
-    labels = np.array([words.get(symbol) or -1 for symbol in vocabulary.symbols])
-    labels[[EPSILON, PHI, UNKNOWN]] = (
-        0,
-        words[BACKOFF],
-        words.get("<unk>") or words.get("<UNK>") or -1,
+    labels = np.array([words.get(symbol) or -1 for symbol in vocabulary.symbols], np.int32)
+    unknown = words.get("<unk>") or words.get("<UNK>") or -1
+    labels[[EPSILON, PHI, UNKNOWN]] = 0, words[BACKOFF], unknown
+    needed = labels[UNKNOWN + (not model.has_unknown) :]
+    if not (isinstance(a, Automaton) and len(vocabulary.words) and (needed > 0).all()):
+        a = from_table(_listed(vocabulary, expanded(a, PHI), labels, words))
+    kernel, states = a.kernel, a.states
+    parts = in_order(
+        lambda p: kernel.fst_states(*p.indices(states)[:2], labels).data, parts_of(states)
     )
+    return chain([fst_header("standard", a.start, states)], parts)
+
+
+def _listed(
+    vocabulary: Vocabulary, table: ArcTable, labels: Ints, words: Iterable[str]
+) -> ArcTable:
     used = np.unique(table.ilabels[table.ilabels >= UNKNOWN])
     dropped = [vocabulary.symbols[label] for label in used[labels[used] < 0]]
     kept = reachable(table.select(labels[table.ilabels] >= 0))
@@ -49,9 +67,7 @@ def graph(vocabulary: Vocabulary, table: ArcTable, words: Mapping[str, int]) -> 
             f"{len(dropped)} of {len(used)} words are not in the word list, "
             f"and went with {lost} arcs: {some(dropped)}"
         )
-    return kept.with_labels(
-        labels[kept.ilabels], np.where(kept.ilabels == PHI, 0, labels[kept.ilabels])
-    )
+    return kept
 
 
 def as_acceptor(table: ArcTable, words: Mapping[str, int]) -> tuple[ArcTable, dict[str, int]]:

@@ -16,6 +16,7 @@ from wfstlm.automaton.table import FST_MAGIC, ArcTable
 from wfstlm.errors import InputError, UsageError, naming
 from wfstlm.files import PathLike, blocks_in, name_of, reading
 from wfstlm.formats import arpa, att, container, kaldi, openfst, wlm
+from wfstlm.formats.stored import Compact, Stored
 from wfstlm.ngram.recovery import NoNgrams, ngrams_of
 from wfstlm.ngram.topology import backoff_automaton
 from wfstlm.text.vocabulary import Vocabulary, symbol_table
@@ -29,7 +30,7 @@ _NORMALISED = 1e-3
 
 def read_model(
     path: PathLike, backoff: str | None, symbols: PathLike | None, encoding: str
-) -> wlm.Stored:
+) -> Stored | Compact:
     name = name_of(path)
     with reading(path) as stream:
         head = stream.peek(len(container.MAGIC))
@@ -64,7 +65,7 @@ def read_model(
             raise InputError(
                 f"{name}: this is not a .wlm, ARPA or FST file; make one with wfstlm build"
             ) from None
-    return wlm.Stored(
+    return Stored(
         vocabulary,
         backoff_automaton(levels, estimates, failure=True),
         {"method": "arpa", "order": len(levels)},
@@ -73,7 +74,7 @@ def read_model(
 
 def wrap_fst(
     fst: pynini.Fst, backoff: str | None, symbols: PathLike | None, encoding: str
-) -> wlm.Stored:
+) -> Stored:
     """An FST in memory is the user's own, so its ε arcs are ε unless they say otherwise."""
     words = None if symbols is None else openfst.read_symbols(symbols, encoding)
     return _as_read(*_from_fst(fst, words), backoff or "as labelled")
@@ -89,7 +90,7 @@ def _from_fst(fst: pynini.Fst, words: dict[str, int] | None) -> tuple[Vocabulary
     return from_fst(table.to_fst(fst.arc_type(), symbol_table(words, "words")))
 
 
-def _as_read(vocabulary: Vocabulary, automaton: Automaton, backoff: str | None) -> wlm.Stored:
+def _as_read(vocabulary: Vocabulary, automaton: Automaton, backoff: str | None) -> Stored:
     """OpenGrm writes failure arcs as ε. Unlike a VNSA's, they sum to one only as such."""
     if backoff not in (None, "phi", "epsilon", "as labelled"):
         raise UsageError(f"back-off arcs are read as phi or as epsilon, not as {backoff!r}")
@@ -104,6 +105,4 @@ def _as_read(vocabulary: Vocabulary, automaton: Automaton, backoff: str | None) 
         backoff = "phi" if as_phi < min(as_epsilon / 10, _NORMALISED) else None
     if backoff in ("phi", "epsilon"):
         automaton = replace(automaton, failure=backoff == "phi")
-    return wlm.Stored(
-        vocabulary, automaton, {"method": "fst"} | ({"order": order} if order else {})
-    )
+    return Stored(vocabulary, automaton, {"method": "fst"} | ({"order": order} if order else {}))

@@ -13,8 +13,9 @@ from wfstlm.automaton.exact import exact_table
 from wfstlm.automaton.nested import automata, expanded
 from wfstlm.automaton.table import ArcTable, ArcType
 from wfstlm.errors import InputError, UsageError, notice
-from wfstlm.files import COMPRESSORS, PathLike, write_lines, writing, writing_text
+from wfstlm.files import COMPRESSORS, PathLike, write_lines, write_pieces, writing, writing_text
 from wfstlm.formats import arpa_writing, att, kaldi, openfst, wlm
+from wfstlm.formats.stored import Stored
 from wfstlm.ngram.canonical import Canonical, canonical_automaton
 from wfstlm.ngram.recovery import NoNgrams, ngrams_of
 from wfstlm.ngram.smoothing import Estimate
@@ -48,7 +49,7 @@ def format_of(path: PathLike, backoff: str | None = None, symbols: PathLike | No
 
 
 def write_model(
-    path: PathLike, model: wlm.Stored, backoff: str | None, symbols: PathLike | None
+    path: PathLike, model: Stored, backoff: str | None, symbols: PathLike | None
 ) -> None:
     extension = format_of(path, backoff, symbols)
     if extension == ".wlm":
@@ -66,7 +67,7 @@ def write_model(
         return write_lines(path, att.lines(table, names))
 
 
-def fst_of(model: wlm.Stored, backoff: Backoff | None, arc_type: ArcType) -> pynini.Fst:
+def fst_of(model: Stored, backoff: Backoff | None, arc_type: ArcType) -> pynini.Fst:
     if backoff not in (None, *get_args(Backoff)):
         raise UsageError(f"backoff must be one of {', '.join(get_args(Backoff))}, not {backoff!r}")
     if arc_type not in get_args(ArcType):
@@ -76,7 +77,7 @@ def fst_of(model: wlm.Stored, backoff: Backoff | None, arc_type: ArcType) -> pyn
     return _table(model, backoff).to_fst(arc_type, model.vocabulary.symbol_table())
 
 
-def ngrams_for(purpose: str, model: wlm.Stored) -> tuple[list[Level], list[Estimate]]:
+def ngrams_for(purpose: str, model: Stored) -> tuple[list[Level], list[Estimate]]:
     try:
         return ngrams_of(model.grammar, len(model.vocabulary))
     except NoNgrams as reason:
@@ -86,7 +87,7 @@ def ngrams_for(purpose: str, model: wlm.Stored) -> tuple[list[Level], list[Estim
         ) from None
 
 
-def _table(model: wlm.Stored, backoff: str | None) -> ArcTable:
+def _table(model: Stored, backoff: str | None) -> ArcTable:
     has_failure = any(a.failure and (a.backoff >= 0).any() for a in automata(model.grammar))
     if backoff is None or (backoff == "exact" and not has_failure):
         return expanded(model.grammar)
@@ -98,13 +99,13 @@ def _table(model: wlm.Stored, backoff: str | None) -> ArcTable:
     return expanded(model.grammar, PHI if backoff == "phi" else EPSILON)
 
 
-def _warn_if_read_otherwise(model: wlm.Stored, failure: bool) -> None:
+def _warn_if_read_otherwise(model: Stored, failure: bool) -> None:
     if any(a.failure != failure and (a.backoff >= 0).any() for a in automata(model.grammar)):
         reading, remedy = ("failure", "") if failure else ("ε", "; --backoff exact keeps them")
         notice(f"with its back-off arcs read as {reading} arcs, the model's scores change{remedy}")
 
 
-def _write_arpa(path: PathLike, model: wlm.Stored) -> None:
+def _write_arpa(path: PathLike, model: Stored) -> None:
     if not isinstance(automaton := model.grammar, Canonical):
         automaton = canonical_automaton(*ngrams_for("an ARPA file", model))
         _warn_if_read_otherwise(model, failure=True)
@@ -112,24 +113,23 @@ def _write_arpa(path: PathLike, model: wlm.Stored) -> None:
         arpa_writing.write(stream, model.vocabulary, automaton, model.description.get("order", 1))
 
 
-def _write_kaldi(path: Path, model: wlm.Stored, symbols: PathLike | None) -> None:
-    table = expanded(model.grammar, PHI)
-    words = openfst.read_symbols(symbols) if symbols else kaldi.new_words(model.vocabulary, table)
-    fst, listing = kaldi.graph(model.vocabulary, table, words).to_fst(), path.parent / kaldi.WORDS
+def _write_kaldi(path: Path, model: Stored, symbols: PathLike | None) -> None:
     if symbols:
-        return openfst.write(path, fst)
+        return write_pieces(path, kaldi.graph(model, openfst.read_symbols(symbols)))
+    words, listing = kaldi.new_words(model.vocabulary, model.has_unknown), path.parent / kaldi.WORDS
+    graph = kaldi.graph(model, words)
     # Other graphs in the folder depend on its word list.
     if listing.exists() and openfst.read_symbols(listing) != words:
         raise InputError(
             f"{listing} lists other words; use it with --words, or write to another folder"
         )
     with _beside(listing, words):
-        return openfst.write(path, fst)
+        return write_pieces(path, graph)
 
 
 @contextmanager
 def _beside(path: Path, symbols: dict[str, int]) -> Iterator[None]:
     """Writes a symbol table, which appears only if the block succeeds too."""
     with writing(path) as stream:
-        stream.writelines(f"{name} {label}\n".encode() for name, label in symbols.items())
+        stream.write("".join([f"{name} {label}\n" for name, label in symbols.items()]).encode())
         yield

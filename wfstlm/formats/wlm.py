@@ -1,44 +1,84 @@
 """The .wlm file."""
 
 import io
+import operator
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from wfstlm.automaton.automaton import ARRAY_TYPES, Automaton
+from wfstlm.automaton.checking import LOWEST_COST
 from wfstlm.automaton.nested import Grammar, Hierarchy, Mixture, automata, hierarchy_of
 from wfstlm.files import PathLike
 from wfstlm.formats import container
+from wfstlm.formats.stored import Compact, Stored
+from wfstlm.ngram.packed import PackedOrder
+from wfstlm.ngram.trie import checked_order
+from wfstlm.text.preparation import Preparation
 from wfstlm.text.vocabulary import Vocabulary
 
 KIND = container.Kind("language model", 1)
 
 
-class Stored(NamedTuple):
-    vocabulary: Vocabulary
-    grammar: Grammar
-    description: dict[str, Any]  # How it was built: method, order and that method's settings.
+_PACKED_TYPES = {"records": "|u1", "bases": "<i4", "costs": "<f4", "backoffs": "<f4"}
 
 
-def write(path: PathLike, model: Stored) -> None:
+def write(path: PathLike, model: Stored | Compact) -> None:
     container.write(path, KIND, _contents(model))
 
 
-def size(model: Stored) -> int:
+def size(model: Stored | Compact) -> int:
     """The bytes that `write` would write."""
     return container.size(KIND, _contents(model))
 
 
-def read(stream: io.BufferedReader, name: str) -> Stored:
+def read(stream: io.BufferedReader, name: str) -> Stored | Compact:
     with container.read(stream, name, KIND) as (fields, arrays):
-        parts = [
-            Automaton(**shape | {key: arrays[f"{i}/{key}"] for key in ARRAY_TYPES})
-            for i, shape in enumerate(fields["automata"])
-        ]
-        grammar = _assembled(parts, fields)
-        grammar.kernel  # noqa: B018 (The kernel checks that the arrays fit together.)
         vocabulary = Vocabulary(arrays["vocabulary"].tobytes().decode())
-        description = fields["description"]
-        return Stored(vocabulary, grammar, {"method": description["method"], **description})
+        if not vocabulary.listing.startswith(Vocabulary.of([]).listing):
+            raise ValueError("its vocabulary lacks the reserved symbols")
+        description = _checked(fields["description"])
+        model: Stored | Compact
+        if "packed" in fields:
+            model = Compact(
+                vocabulary, _orders(fields["packed"], arrays, len(vocabulary)), description
+            )
+        else:
+            parts = [_automaton(i, shape, arrays) for i, shape in enumerate(fields["automata"])]
+            model = Stored(vocabulary, _assembled(parts, fields), description)
+        model.kernel  # noqa: B018 (The kernel checks that the arrays fit together.)
+        return model
+
+
+def _checked(description: dict[str, Any]) -> dict[str, Any]:
+    for key in ("order", "class_order"):
+        if key in description and type(description[key]) is not int:
+            raise ValueError(f"its {key} is no number")
+        checked_order(description.get(key, 1))
+    Preparation.of(description)
+    return {"method": description["method"], **description}
+
+
+def _typed(arrays: Mapping[str, Any], i: int, types: Mapping[str, Any]) -> dict[str, Any]:
+    found = {key: arrays[f"{i}/{key}"] for key in types}
+    if any(array.dtype != types[key] or array.ndim != 1 for key, array in found.items()):
+        raise ValueError("an array has the wrong type")
+    return found
+
+
+def _automaton(i: int, shape: Mapping[str, Any], arrays: Mapping[str, Any]) -> Automaton:
+    start, empty = (operator.index(shape[key]) for key in ("start", "empty"))
+    return Automaton(
+        **_typed(arrays, i, ARRAY_TYPES), start=start, empty=empty, failure=shape["failure"]
+    )
+
+
+def _orders(shapes: list[Any], arrays: Mapping[str, Any], labels: int) -> list[PackedOrder]:
+    orders = [PackedOrder(**_typed(arrays, i, _PACKED_TYPES), **s) for i, s in enumerate(shapes)]
+    if orders[0].size != labels:
+        raise ValueError("its unigrams are not its words")
+    if not all((book > LOWEST_COST).all() for o in orders for book in (o.costs, o.backoffs)):
+        raise ValueError("a cost is NaN or far below 0")
+    return orders
 
 
 def _assembled(parts: list[Automaton], fields: Mapping[str, Any]) -> Grammar:
@@ -52,15 +92,20 @@ def _assembled(parts: list[Automaton], fields: Mapping[str, Any]) -> Grammar:
     return hierarchy if weight is None else Mixture(parts[0], hierarchy, weight)
 
 
-def _contents(model: Stored) -> container.Contents:
-    parts, hierarchy = list(automata(model.grammar)), hierarchy_of(model.grammar)
-    fields = {
-        "description": model.description,
-        "automata": [{"start": a.start, "empty": a.empty, "failure": a.failure} for a in parts],
-        "classes": list(hierarchy.classes) if hierarchy else [],
-        "mix_weight": model.grammar.weight if isinstance(model.grammar, Mixture) else None,
-    }
-    arrays = {f"{i}/{key}": array for i, a in enumerate(parts) for key, array in a.arrays.items()}
+def _contents(model: Stored | Compact) -> container.Contents:
+    fields: dict[str, Any] = {"description": model.description}
+    if isinstance(model, Compact):
+        fields["packed"] = [{"size": order.size, "widths": order.widths} for order in model.orders]
+        groups = [{key: getattr(order, key) for key in _PACKED_TYPES} for order in model.orders]
+    else:
+        parts, hierarchy = list(automata(model.grammar)), hierarchy_of(model.grammar)
+        fields |= {
+            "automata": [{"start": a.start, "empty": a.empty, "failure": a.failure} for a in parts],
+            "classes": list(hierarchy.classes) if hierarchy else [],
+            "mix_weight": model.grammar.weight if isinstance(model.grammar, Mixture) else None,
+        }
+        groups = [part.arrays for part in parts]
+    arrays = {f"{i}/{key}": array for i, group in enumerate(groups) for key, array in group.items()}
     return container.Contents(
         fields, {"vocabulary": container.text_array(model.vocabulary.listing), **arrays}
     )

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, islice
 from pathlib import Path
-from typing import cast
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +24,7 @@ Sentence = str | Sequence[str]
 # A path, or a collection of sentences and `Path`s. Inside a collection a string is a sentence.
 Text = PathLike | Iterable[Sentence | os.PathLike[str]]
 
-_BLOCK_SENTENCES = 1 << 16
+_BLOCK_SENTENCES = 1 << 13
 _ARPA = re.compile(r"^\s*\\data\\\s+ngram\s+1\s*=\s*\d", re.MULTILINE)
 _ARPA_PREAMBLE = 10_000
 
@@ -157,17 +157,27 @@ def blocks_of(text: Text, encoding: str = "utf-8") -> Iterator[Block]:
     if isinstance(text, str | os.PathLike):
         yield from read_blocks(text, encoding)
         return
-    line = 1
-    for are_paths, items in groupby(text, lambda item: isinstance(item, os.PathLike)):
-        if are_paths:
-            for path in cast(Iterator[os.PathLike[str]], items):
-                yield from read_blocks(path, encoding)
-            continue
-        while batch := [line_of(cast(Sentence, s)) for s in islice(items, _BLOCK_SENTENCES)]:
-            if line == 1 and all(os.path.isfile(s[:-1]) for s in batch):  # noqa: PTH113
-                notice(f"{batch[0][:-1]!r} is read as a sentence; wrap a file's name in Path()")
-            yield Block("".join(batch), "<sentences>", line)
-            line += len(batch)
+    line, items = 1, iter(text)
+    while batch := list(islice(items, _BLOCK_SENTENCES)):
+        is_plain = set(map(type, batch)) == {str}
+        groups: Any = [(False, batch)] if is_plain else groupby(batch, _is_path)
+        for are_paths, group in groups:
+            if are_paths:
+                for path in group:
+                    yield from read_blocks(path, encoding)
+                continue
+            sentences = list(group)
+            joined = "\n".join(sentences).replace("\ufeff", "") + "\n" if is_plain else ""
+            if joined.count("\n") != len(sentences):
+                joined = "".join(map(line_of, sentences))
+            if line == 1 and is_plain and all(map(os.path.isfile, sentences)):
+                notice(f"{sentences[0]!r} is read as a sentence; wrap a file's name in Path()")
+            yield Block(joined, "<sentences>", line)
+            line += len(sentences)
+
+
+def _is_path(item: object) -> bool:
+    return isinstance(item, os.PathLike)
 
 
 def line_of(sentence: Sentence) -> str:

@@ -1,0 +1,95 @@
+"""N-grams in little space: a trie of bit-packed records, with costs rounded to 256 values."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wfstlm import _kernel
+from wfstlm.arrays import Floats, Ints, cost_of, offsets_of, real_of, rows_of
+from wfstlm.errors import Malformed
+from wfstlm.ngram.smoothing import Estimate
+from wfstlm.ngram.trie import Level
+from wfstlm.parallel import in_order, in_parts
+
+WORD, COST, BACKOFF, CHILD = range(4)  # The fields of a record.
+_CODES, _BLOCK, _ROUNDS = 256, 64, 300
+
+
+class PackedOrder(NamedTuple):
+    """docs/formats.md describes these."""
+
+    records: NDArray[np.uint8]
+    bases: Ints
+    costs: Floats
+    backoffs: Floats
+    size: int
+    widths: list[int]
+
+
+def quantised(costs: Floats, exact: bool) -> tuple[Floats, Ints]:
+    """A table of values, and the place of each cost's nearest. 0 and infinity stay as they are.
+
+    The values start as the means of equally full bins, and move as in Lloyd's algorithm.
+    """
+    costs = costs.astype(np.float32)
+    values = np.sort(costs[(costs != 0) & (costs < np.inf)])
+    centres = values[np.flatnonzero(np.diff(values, prepend=-np.inf))]
+    if len(centres) > _CODES - 2 and not exact:
+        sums = np.append(0, np.cumsum(values, dtype=float))
+        edges = np.linspace(0, len(values), _CODES - 1).astype(int)
+        for _ in range(_ROUNDS):
+            edges = np.unique(edges)
+            centres = (np.diff(sums[edges]) / np.diff(edges)).astype(np.float32)
+            edges[1:-1] = np.searchsorted(values, (centres[:-1] + centres[1:]) / 2)
+    book = np.unique(np.append(centres, [0, np.inf])).astype(np.float32)
+    middles = (book[:-1].astype(float) + book[1:]) / 2
+    return book, np.searchsorted(middles, costs, "right")
+
+
+def pack(levels: list[Level], estimates: list[Estimate]) -> list[PackedOrder]:
+    """The unigrams keep their costs."""
+
+    def packed(n: int) -> PackedOrder:
+        level, is_top = levels[n], n + 1 == len(levels)
+        size = len(level.words)
+        rows, backoffs = np.zeros((size + 1, 4), np.int32), np.zeros(1, np.float32)
+        rows[:-1, WORD] = level.words if n else 0
+        costs, rows[:-1, COST] = quantised(cost_of(estimates[n].probabilities), exact=not n)
+        children = np.zeros(size + 1, np.int32)
+        if not is_top:
+            backoffs, rows[:-1, BACKOFF] = quantised(cost_of(estimates[n + 1].backoff), exact=not n)
+            children = offsets_of(levels[n + 1].history, size).astype(np.int32)
+        bases = children[::_BLOCK].copy()
+        rows[:, CHILD] = children - bases.repeat(_BLOCK)[: size + 1]
+        widths = [max(int(column.max()), f == COST).bit_length() for f, column in enumerate(rows.T)]
+        return PackedOrder(_kernel.pack(rows, widths), bases, costs, backoffs, size, widths)
+
+    return list(in_order(packed, range(len(levels))))
+
+
+def unpack(orders: list[PackedOrder]) -> tuple[list[Level], list[Estimate]]:
+    levels: list[Level] = []
+    estimates: list[Estimate] = []
+    offsets = np.array([0, orders[0].size])
+    weights: Floats = np.zeros(1)
+    for order in orders:
+        words, costs, backoffs, children = map(_kernel.PackedOrder(*order).field, range(4))
+        if offsets[0] != 0 or offsets[-1] != order.size or (np.diff(offsets) < 0).any():
+            raise Malformed("a state's arcs are out of range")
+        if costs.max() >= len(order.costs) or backoffs.max() >= len(order.backoffs):
+            raise Malformed("a cost is not in its table")
+        history = rows_of(offsets).astype(np.int32)
+        words = words[:-1] if levels else np.arange(order.size, dtype=np.int32)
+        suffix = in_parts(levels[-1].find_after_suffix, history, words) if levels else history
+        if (suffix < 0).any():
+            raise Malformed("an n-gram has no suffix")
+        levels.append(
+            Level(len(levels) + 1, len(weights), history, words, suffix, np.zeros(order.size))
+        )
+        estimates.append(Estimate(real_of(order.costs.astype(float))[costs[:-1]], weights))
+        weights = real_of(order.backoffs.astype(float))[backoffs[:-1]]
+        offsets = order.bases.astype(int).repeat(_BLOCK)[: order.size + 1] + children
+    return levels, estimates
