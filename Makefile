@@ -4,7 +4,7 @@ ROOT := .
 include recipes/install.mk
 
 RECIPES := an4 atis atis-speech mla
-.PHONY: help install test lint demo clean $(RECIPES)
+.PHONY: help install test lint demo bench clean $(RECIPES)
 
 help:
 	@echo 'make test    run the tests'
@@ -14,6 +14,7 @@ help:
 	@echo 'make mla     repeat the recognition experiments on the language of the demo'
 	@echo 'make atis-speech   compare hierarchical models on ATIS in synthetic speech'
 	@echo '             CORPUS=folder takes the place of a download'
+	@echo 'make bench   time each job beside its peer (docs/benchmarks.md)'
 	@echo 'make lint    run ruff and mypy'
 	@echo 'make clean   remove what the recipes made'
 
@@ -30,6 +31,9 @@ lint: $(INSTALLED)
 
 demo: $(INSTALLED)
 	@$(MAKE) --no-print-directory -f recipes/mla/Makefile demo
+
+bench: $(INSTALLED)
+	@$(MAKE) --no-print-directory -f benchmarks/Makefile
 
 $(RECIPES): $(INSTALLED)
 	@$(MAKE) --no-print-directory -f recipes/$(subst -,_,$@)/Makefile

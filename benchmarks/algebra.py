@@ -1,13 +1,15 @@
 """The algebraic trigram beside ktss and stock pynini: python -m benchmarks.algebra"""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pynini
 
 import wfstlm
-from benchmarks.measure import WFSTLM, WORK, atis, kjv, measure
+from benchmarks import texts
+from benchmarks.measure import WFSTLM, WORK, in_turn, run
 from wfstlm import algebra
 
 TOLERANCE = 1e-5  # In log10 for each word.
@@ -33,12 +35,19 @@ def largest_gap(text: Path) -> float:
 def main() -> None:
     print("| Text | Words | algebraic | Peak | × ktss | × stock counting | Largest gap a word |")
     print("|---|--:|--:|--:|--:|--:|--:|")
-    for name, text in {"ATIS": atis(), "Every tenth KJV verse": kjv(10), "KJV": kjv()}.items():
-        ours, direct = (
-            measure([*WFSTLM, "build", text, "--method", method, "-o", WORK / f"{method}.wlm"])
-            for method in ("algebraic", "ktss")
+    corpora = {
+        "ATIS": texts.atis(),
+        "Every tenth KJV verse": texts.saved("kjv-tenth.txt", texts.kjv()[::10]),
+        "KJV": texts.saved("kjv.txt", texts.kjv()),
+    }
+    for name, text in corpora.items():
+        ours, direct, stock = in_turn(
+            *(
+                partial(run, [*WFSTLM, "build", text, "--method", m, "-o", WORK / f"{m}.wlm"])
+                for m in ("algebraic", "ktss")
+            ),
+            partial(run, [sys.executable, "-m", "benchmarks.algebra", text]),
         )
-        stock = measure([sys.executable, "-m", "benchmarks.algebra", text], repeats=1)
         gap = largest_gap(text)
         print(
             f"| {name} | {len(text.read_text().split()):,} | {ours.seconds:.1f} s "

@@ -3,9 +3,7 @@
 CTC_FOLDER has real matrices, and an index.json with the tokens, blank and text of each.
 """
 
-import gzip
 import json
-import re
 import sys
 import time
 from collections.abc import Callable
@@ -17,22 +15,12 @@ import numpy as np
 import soundfile
 
 import wfstlm
-from benchmarks.measure import GCIDE, WFSTLM, WORK, kjv, measure
+from benchmarks import texts
+from benchmarks.measure import WFSTLM, WORK, run
 
 CMUDICT = Path("/usr/share/pocketsphinx/model/en-us/cmudict-en-us.dict")
 AN4, MODEL = Path("exp/an4"), WORK / "english.wlm"
 T = TypeVar("T")
-
-
-def build_english() -> None:
-    """From the running text of a dictionary's definitions and quotations, and the KJV."""
-    text = gzip.decompress(GCIDE.read_bytes()).decode("latin-1")
-    text = re.sub(r"(?m)^\S.*$|\[[^\]]*\]|\\[^\\\n]*\\|--[A-Z].*", ".", text).lower()
-    sentences = (re.findall(r"[a-z]+(?:'[a-z]+)?", part) for part in re.split(r"[.;:?!]", text))
-    lines = kjv().read_text().splitlines()
-    wfstlm.build(
-        [*lines, *(" ".join(s) for s in sentences if len(s) > 1)], order=4, top=100_000
-    ).save(MODEL)
 
 
 def timed(work: Callable[[], T]) -> tuple[T, float]:
@@ -82,17 +70,15 @@ def audio() -> None:
             "--lm",
             AN4 / "fit-3.wlm",
         ]
-        run = measure([*WFSTLM, "decode", "-q", WORK / "long.wav", *map(str, models)], repeats=1)
-        print(f"{minutes} minutes in one file: {run.seconds:.0f} s, {run.megabytes:.0f} MB")
+        took = run([*WFSTLM, "decode", "-q", WORK / "long.wav", *map(str, models)])
+        print(f"{minutes} minutes in one file: {took.seconds:.0f} s, {took.megabytes:.0f} MB")
 
 
 def main() -> None:
-    if not (GCIDE.exists() and CMUDICT.exists() and (AN4 / "train.am").exists()):
-        sys.exit(
-            "run `make an4`, and on Debian or Ubuntu: apt install dict-gcide pocketsphinx-en-us"
-        )
+    if not (CMUDICT.exists() and (AN4 / "train.am").exists()):
+        sys.exit("run `make an4`, and on Debian or Ubuntu: apt install pocketsphinx-en-us")
     if not MODEL.exists():
-        build_english()
+        wfstlm.build(texts.kjv() + texts.definitions(), order=4, top=100_000).save(MODEL)
     print(f"{wfstlm.load(MODEL).info()['arcs']:,} arcs")
     real_matrices(Path(sys.argv[1]))
     audio()

@@ -1,60 +1,93 @@
-"""Times whole processes, and finds the texts that the benchmarks run on."""
+"""Times whole processes beside one another."""
 
+import compileall
+import json
 import os
-import re
-import shutil
 import statistics
 import subprocess
 import sys
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-WORK = Path("exp/benchmarks")
-GCIDE = Path("/usr/share/dictd/gcide.dict.dz")  # Debian's dict-gcide.
+import wfstlm
+
+WORK, PEERS = Path("exp/benchmarks"), Path("exp/peers/bin")
 WFSTLM = [sys.executable, "-m", "wfstlm"]
+REPEATS = int(os.environ.get("REPEATS", "3"))
+Command = Sequence[str | Path]
+
+# A child's peak memory starts from its parent's, so a small process stands between.
+_LAUNCHER = """
+import json, os, sys, time
+started = time.perf_counter()
+into_log = [(os.POSIX_SPAWN_DUP2, 2, 1)]
+child = os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ, file_actions=into_log)
+_, status, usage = os.wait4(child, 0)
+print(json.dumps([status, time.perf_counter() - started, usage.ru_maxrss * 1024 / 1e6]))
+"""
+
+WORK.mkdir(parents=True, exist_ok=True)
+compileall.compile_dir(Path(wfstlm.__file__).parent, quiet=1)  # As an installed copy is.
 
 
 class Measurement(NamedTuple):
-    seconds: float  # The median wall time.
-    megabytes: float  # The highest peak of resident memory.
+    seconds: float
+    megabytes: float = 0  # The peak of resident memory.
 
 
-def measure(
-    command: Sequence[str | Path], repeats: int = 3, stdin: Path = Path(os.devnull)
-) -> Measurement:
-    WORK.mkdir(parents=True, exist_ok=True)
-    times, peaks = [], []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        with (
-            stdin.open() as given,
-            (WORK / "log").open("w") as log,
-            subprocess.Popen(command, stdin=given, stdout=log, stderr=log) as process,
-        ):
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            sys.exit(f"failed: {' '.join(map(str, command))}; see {WORK / 'log'}")
-        times.append(time.perf_counter() - started)
-        peaks.append(usage.ru_maxrss / 1024)
-    return Measurement(statistics.median(times), max(peaks))
+def run(command: Command, stdin: Path = Path(os.devnull)) -> Measurement:
+    """Once, by the wall clock. What it prints goes to `printed`."""
+    with stdin.open() as given, (WORK / "log").open("w") as log:
+        launch: Command = [sys.executable, "-S", "-c", _LAUNCHER, *command]
+        status, *figures = json.loads(subprocess.check_output(launch, stdin=given, stderr=log))
+    if status:
+        sys.exit(f"failed: {' '.join(map(str, command))}; see {WORK / 'log'}")
+    return Measurement(*figures)
 
 
-def atis() -> Path:
-    path = Path("exp/atis/data/train.txt")
-    if not path.exists():
-        sys.exit("ATIS is missing; run `make atis` first")
-    return path
+def printed() -> str:
+    return (WORK / "log").read_text()
 
 
-def kjv(every: int = 1) -> Path:
-    """The King James Bible, a verse a line, in lower case with letters and apostrophes only."""
-    if not shutil.which("bible"):
-        sys.exit("the KJV is missing; on Debian or Ubuntu: apt install bible-kjv")
-    text = subprocess.check_output(["bible", "-l100000", "gen1:1-rev22:21"], text=True)
-    verses = re.findall(r"^ +\d+ (.*)", text.lower(), re.MULTILINE)[::every]
-    WORK.mkdir(parents=True, exist_ok=True)
-    path = WORK / f"kjv-{every}.txt"
-    path.write_text("".join(" ".join(re.findall(r"[a-z']+", verse)) + "\n" for verse in verses))
-    return path
+def writing(command: Command, output: Path) -> Callable[[], Measurement]:
+    """A job that starts with no old output to remove, and no other job's pages to flush."""
+
+    def job() -> Measurement:
+        output.unlink(missing_ok=True)
+        os.sync()
+        return run(command)
+
+    return job
+
+
+def in_turn(*jobs: Callable[[], Measurement], repeats: int = REPEATS) -> list[Measurement]:
+    """The median time and highest peak of each. They take turns, to meet the same noise."""
+    rounds = [[job() for job in jobs] for _ in range(repeats)]
+    return [
+        Measurement(statistics.median(m.seconds for m in own), max(m.megabytes for m in own))
+        for own in zip(*rounds, strict=True)
+    ]
+
+
+def heading(*columns: str) -> None:
+    row(*columns)
+    print("|---" * len(columns) + "|")
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+COMPARED = ("Ours", "Theirs", "Speed-up", "Our peak", "Their peak")
+
+
+def compared(ours: Measurement, theirs: Measurement) -> list[str]:
+    times = [f"{each.seconds:.2f} s" for each in (ours, theirs)]
+    peaks = [f"{each.megabytes:,.0f} MB" if each.megabytes else "" for each in (ours, theirs)]
+    return [*times, f"{theirs.seconds / ours.seconds:.2f}×", *peaks]
+
+
+def require(condition: object, otherwise: str) -> None:
+    if not condition:
+        sys.exit(otherwise)

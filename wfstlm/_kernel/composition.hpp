@@ -18,7 +18,7 @@ class Composition {
   };
 
   struct Node {
-    int32_t left, context;
+    int32_t number, left, context;
     double lookahead;
     int32_t from = -1, emitting = 0, to = 0;  // Its ε arcs, then those that read a frame.
     uint32_t token = 0;                       // For the search's use.
@@ -29,15 +29,17 @@ class Composition {
       : network_(network), grammar_(grammar), contexts_(network, grammar), lm_weight_(lm_weight),
         word_penalty_(word_penalty), peaky_(peaky) {}
 
-  size_t size() const { return nodes_.size(); }
+  // With peaky emissions a node is seldom met again after its word, and a small table is a fast one.
+  bool is_full(size_t tokens) const { return nodes_.size() > (peaky_ ? 4096 + 16 * tokens : size_t{1} << 20); }
+
   Node& operator[](int32_t node) { return nodes_[node]; }
   const Arc& arc(int32_t i) const { return arcs_[i]; }
 
-  std::pair<int32_t, State> pair_of(int32_t node) const {
-    return {nodes_[node].left, contexts_[nodes_[node].context].state};
+  int32_t node_of(std::pair<int32_t, State> pair) {
+    const int32_t context = contexts_.number(pair.second);
+    return add(pair.first, context, [&] { return lookahead(pair.first, context); });
   }
 
-  int32_t node_of(std::pair<int32_t, State> pair) { return add(pair.first, contexts_.number(pair.second), nullptr); }
   int32_t start() { return node_of({network_.start, grammar_.start()}); }
 
   double final_lm_cost(int32_t node) const { return contexts_[nodes_[node].context].final_cost; }
@@ -59,42 +61,57 @@ class Composition {
     return arcs.slice(std::find_if(arcs.begin(), arcs.end(), [](auto& a) { return a.input; }) - arcs.begin(), arcs.size);
   }
 
-  // Calls `take` with each arc that an arc of the network becomes at a node.
+  // Calls `take` with each arc that an arc of the network becomes at a node. It may leave out those
+  // that, with the change in look-ahead, add `room` or more to the network's cost.
   template <class Take>
-  void compose(const Node& node, const Network::Arc& arc, Take take) {
+  void compose(const Node& node, const Network::Arc& arc, double room, Take take) {
     const auto link = [&](int32_t target, double lm_cost) {
       if (!(nodes_[target].lookahead < kInfinity)) return;
       const double cost = arc.cost + (arc.word ? weighted(lm_cost) + word_penalty_ : 0);
       take(Arc{arc.input, arc.word, target, arc.part, static_cast<float>(lm_cost), static_cast<float>(cost)});
     };
-    if (!arc.word) return link(add(arc.target, node.context, &node), 0);
+    if (!arc.word) {
+      if (arc.target == node.left) return link(node.number, 0);
+      const bool same = network_.reach[arc.target] == network_.reach[node.left];
+      const double ahead = same ? node.lookahead : lookahead(arc.target, node.context);
+      if (ahead - node.lookahead < room) link(add(arc.target, node.context, [&] { return ahead; }), 0);
+      return;
+    }
     moves_.clear();
     if (network_.is_unknown(arc.word)) moves_ = contexts_[node.context].unknown;
     else for (const Move& move : contexts_[node.context].closure) grammar_.step(move, arc.word, moves_);
-    for (const Move& move : moves_) link(add(arc.target, contexts_.number(move.state), nullptr), move.cost);
+    for (const Move& move : moves_)
+      if (weighted(move.cost) + word_penalty_ + std::min(word_penalty_, 0.0) - node.lookahead < room)
+        link(node_of({arc.target, move.state}), move.cost);
   }
 
-  void clear() { numbers_.clear(), nodes_.clear(), arcs_.clear(), contexts_.clear(); }
+  // Forgets all nodes but these, and gives them their new numbers.
+  void keep_only(const std::vector<int32_t*>& live) {
+    std::vector<std::pair<Node, State>> kept;
+    for (const int32_t* node : live) kept.emplace_back(nodes_[*node], contexts_[nodes_[*node].context].state);
+    numbers_.clear(), nodes_.clear(), arcs_.clear();
+    if (contexts_.size() > kCachedContexts) contexts_.clear();
+    for (size_t i = 0; i < live.size(); ++i)
+      *live[i] = add(kept[i].first.left, contexts_.number(kept[i].second), [&] { return kept[i].first.lookahead; });
+  }
 
  private:
+  static constexpr size_t kCachedContexts = 1 << 15;
+
   // A weight of zero must not turn "impossible" into NaN.
   double weighted(double cost) const { return cost < kInfinity ? lm_weight_ * cost : kInfinity; }
 
   double lookahead(int32_t left, int32_t context) const {
     const Network::Reach& reach = network_.reach[left];
-    const double word = weighted(contexts_[context].least(reach)) + word_penalty_;
+    const double word = weighted(contexts_[context].least(left, reach)) + word_penalty_;
     return reach.end ? std::min(word, weighted(contexts_[context].final_cost)) : word;
   }
 
-  // A node with the same words ahead as its `parent` has the same look-ahead.
-  int32_t add(int32_t left, int32_t context, const Node* parent) {
-    const int32_t row[] = {left, context};
-    const size_t node = numbers_.number(row);
-    if (node == nodes_.size()) {
-      const bool same = parent && network_.reach[left] == network_.reach[parent->left];
-      nodes_.push_back({left, context, same ? parent->lookahead : lookahead(left, context)});
-    }
-    return static_cast<int32_t>(node);
+  template <class Ahead>
+  int32_t add(int32_t left, int32_t context, Ahead lookahead) {
+    const int32_t row[] = {left, context}, node = numbers_.number(row);
+    if (static_cast<size_t>(node) == nodes_.size()) nodes_.push_back({node, left, context, lookahead()});
+    return node;
   }
 
   void expand(int32_t number) {
@@ -103,7 +120,7 @@ class Composition {
     int32_t emitting = from;
     for (const Network::Arc& arc : network_.arcs_of(node.left)) {
       if (peaky_ && arc.input) break;
-      compose(node, arc, [&](const Arc& composed) { arcs_.push_back(composed), emitting += !arc.input; });
+      compose(node, arc, kInfinity, [&](const Arc& composed) { arcs_.push_back(composed), emitting += !arc.input; });
     }
     nodes_[number].from = from;
     nodes_[number].emitting = emitting;

@@ -1,6 +1,7 @@
 // A lower bound on the grammar's cost for the next word, given the slots that are still possible.
 #pragma once
 
+#include <tuple>
 #include <unordered_map>
 
 #include "grammar.hpp"
@@ -13,35 +14,37 @@ class SlotCosts {
  public:
   SlotCosts(const ArcRun& run, const Network& network) {
     std::vector<std::pair<int32_t, float>> found;
-    auto slot = network.slots.begin();
-    for (size_t i = 0; i < run.labels.size; ++i) {
-      slot = std::lower_bound(slot, network.slots.end(), std::pair{run.labels[i], 0});
-      for (auto s = slot; s != network.slots.end() && s->first == run.labels[i]; ++s)
-        found.emplace_back(s->second, run.costs[i]);
-    }
+    found.reserve(run.labels.size);
+    for (size_t i = 0; i < run.labels.size; ++i)
+      for (int32_t slot : network.slots_of(run.labels[i])) found.emplace_back(slot, run.costs[i]);
     std::sort(found.begin(), found.end(), [](auto& a, auto& b) { return a.first < b.first; });
-    minima_.resize(found.size());
-    for (const auto& [number, cost] : found) slots_.push_back(number), minima_.push_back(cost);
+    slots_.resize(found.size()), minima_.resize(2 * found.size());
+    for (size_t i = 0; i < found.size(); ++i) std::tie(slots_[i], minima_[found.size() + i]) = found[i];
     for (size_t i = found.size(); i-- > 1;) minima_[i] = std::min(minima_[2 * i], minima_[2 * i + 1]);
+    // Every history backs off to the unigrams, so their answers are worth keeping.
+    if (2 * found.size() > network.slots.size()) by_state_.assign(network.reach.size(), std::nanf(""));
   }
 
   size_t size() const { return slots_.size(); }
 
-  double least(int32_t first, int32_t last) const {
-    const auto leaf = [&](int32_t slot) {
-      return slots_.size() + (std::lower_bound(slots_.begin(), slots_.end(), slot) - slots_.begin());
-    };
-    double cost = kInfinity;
-    for (size_t from = leaf(first), to = leaf(last + 1); from < to; from /= 2, to /= 2) {
-      if (from & 1) cost = std::min<double>(cost, minima_[from++]);
-      if (to & 1) cost = std::min<double>(cost, minima_[--to]);
-    }
-    return cost;
+  float least(int32_t state, const Network::Reach& reach) {
+    if (by_state_.empty()) return least(reach);
+    return std::isnan(by_state_[state]) ? by_state_[state] = least(reach) : by_state_[state];
   }
 
  private:
+  float least(const Network::Reach& reach) const {
+    float cost = kInfinity;
+    const size_t size = slots_.size(), first = first_at_least(slots_.data(), 0, size, reach.first);
+    if (first == size || slots_[first] > reach.last) return cost;
+    size_t to = size + first_at_least(slots_.data(), first, size, reach.last + 1);
+    for (size_t from = size + first; from < to; from = (from + 1) / 2, to /= 2)
+      cost = std::min({cost, minima_[from], minima_[to - 1]});
+    return cost;
+  }
+
   std::vector<int32_t> slots_;
-  std::vector<float> minima_;
+  std::vector<float> minima_, by_state_;
 };
 
 // What the search needs of the grammar states that it has met, under small numbers.
@@ -51,15 +54,15 @@ class Lookahead {
     State state;
     Moves closure, unknown;  // The second is where an unknown word leads.
     double final_cost;
-    std::vector<std::pair<const SlotCosts*, double>> runs;
+    std::vector<std::pair<SlotCosts*, double>> runs;
 
-    double least(const Network::Reach& reach) const {
+    double least(int32_t left, const Network::Reach& reach) const {
       double cost = kInfinity;
       if (reach.unknown)
         for (const Move& move : unknown) cost = std::min(cost, move.cost);
       if (reach.first > reach.last) return cost;
       for (const auto& [run, extra] : runs)
-        cost = std::min(cost, extra + run->least(reach.first, reach.last));
+        cost = std::min(cost, extra + run->least(left, reach));
       return cost;
     }
   };
@@ -67,6 +70,7 @@ class Lookahead {
   Lookahead(const Network& network, const Grammar& grammar)
       : network_(network), grammar_(grammar), paths_(grammar, false) {}
 
+  size_t size() const { return contexts_.size(); }
   const Context& operator[](int32_t number) const { return contexts_[number]; }
 
   int32_t number(State state) {
@@ -88,9 +92,10 @@ class Lookahead {
     context.final_cost = paths_.final_cost(context.closure);
     for (const Move& move : context.closure) grammar_.step(move, kUnknown, context.unknown);
     if (context.unknown.empty()) context.unknown.push_back({grammar_.restart(state), 0});
-    std::vector<ArcRun> runs;
-    for (const Move& move : context.closure) grammar_.arc_runs(move, runs);
-    for (const ArcRun& run : runs)
+    runs_.clear();
+    for (const Move& move : context.closure) grammar_.arc_runs(move, runs_);
+    context.runs.reserve(runs_.size());
+    for (const ArcRun& run : runs_)
       if (run.labels.size)
         context.runs.emplace_back(&costs_.try_emplace(run.labels.data, run, network_).first->second, run.cost);
     return context;
@@ -101,6 +106,7 @@ class Lookahead {
   Paths paths_;
   RowTable numbers_{2};
   std::vector<Context> contexts_;
+  std::vector<ArcRun> runs_;
   std::unordered_map<const Label*, SlotCosts> costs_;
 };
 

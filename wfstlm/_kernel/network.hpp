@@ -57,6 +57,11 @@ struct Network {
     return Span<Arc>{arcs.data(), arcs.size()}.slice(offsets[state], offsets[state + 1]);
   }
 
+  Span<int32_t> slots_of(Label word) const {
+    if (static_cast<size_t>(word) + 1 >= first_slot.size() || word < 0) return {};
+    return Span<int32_t>{slots.data(), slots.size()}.slice(first_slot[word], first_slot[word + 1]);
+  }
+
   bool is_unknown(Label word) const { return word == kUnknown || word >= words; }
 
   std::vector<int32_t> offsets;
@@ -66,7 +71,7 @@ struct Network {
   Label words;
   size_t columns = 0;
   std::vector<Reach> reach;
-  std::vector<std::pair<Label, int32_t>> slots;  // (word, slot), sorted.
+  std::vector<int32_t> slots, first_slot;  // By word.
 
  private:
   using Sources = std::vector<std::pair<int32_t, int32_t>>;  // (slot, the state that it leaves)
@@ -74,6 +79,7 @@ struct Network {
   // Depth first, unless the words' own order will do. Unknown words get the slot -1.
   Sources number_slots(bool spelled) {
     Sources sources;
+    std::vector<std::pair<Label, int32_t>> pairs;
     std::vector<int32_t> roots{start}, stack;
     std::vector<bool> seen(finals.size());
     for (size_t root = 0; root < roots.size(); ++root) {
@@ -86,13 +92,16 @@ struct Network {
           (arc.word ? roots : stack).push_back(arc.target);
           if (!arc.word) continue;
           const int32_t slot = spelled ? arc.word : static_cast<int32_t>(sources.size());
-          if (!is_unknown(arc.word)) slots.emplace_back(arc.word, slot);
+          if (!is_unknown(arc.word)) pairs.emplace_back(arc.word, slot);
           sources.emplace_back(is_unknown(arc.word) ? -1 : slot, state);
         }
       }
     }
-    std::sort(slots.begin(), slots.end());
-    slots.erase(std::unique(slots.begin(), slots.end()), slots.end());
+    std::sort(pairs.begin(), pairs.end());
+    pairs.erase(std::unique(pairs.begin(), pairs.end()), pairs.end());
+    first_slot.resize(pairs.empty() ? 0 : pairs.back().first + size_t{2});
+    for (const auto& [word, slot] : pairs) ++first_slot[word + 1], slots.push_back(slot);
+    std::partial_sum(first_slot.begin(), first_slot.end(), first_slot.begin());
     std::sort(sources.begin(), sources.end());
     return sources;
   }

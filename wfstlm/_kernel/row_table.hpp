@@ -15,15 +15,7 @@ class RowTable {
   size_t size() const { return size_; }
 
   // A row is new when its number equals the size before the call.
-  int32_t number(const int32_t* row) {
-    const size_t slot = find(row);
-    if (slots_[slot] >= 0) return slots_[slot];
-    require(size_ < size_t{INT32_MAX}, "more than 2^31 states");
-    rows_.insert(rows_.end(), row, row + width_);
-    slots_[slot] = static_cast<int32_t>(size_++);
-    if (2 * size_ > slots_.size()) grow();
-    return static_cast<int32_t>(size_ - 1);
-  }
+  int32_t number(const int32_t* row) { return width_ == 2 ? number<2>(row) : number<0>(row); }
 
   int32_t number(uint64_t key) {
     const int32_t row[] = {static_cast<int32_t>(key), static_cast<int32_t>(key >> 32)};
@@ -31,34 +23,49 @@ class RowTable {
   }
 
   void clear() {
-    slots_.assign(16, -1);
+    // It will probably fill as far again.
+    size_t slots = 16;
+    while (slots < 2 * size_) slots *= 2;
+    slots_.assign(slots, -1);
     rows_.clear();
     size_ = 0;
   }
 
  private:
+  // Pairs are the search's, and get loops of a known length.
+  template <size_t kWidth>
+  int32_t number(const int32_t* row) {
+    const size_t slot = find<kWidth>(row);
+    if (slots_[slot] >= 0) return slots_[slot];
+    require(size_ < size_t{INT32_MAX}, "more than 2^31 states");
+    for (size_t i = 0; i < (kWidth ? kWidth : width_); ++i) rows_.push_back(row[i]);
+    slots_[slot] = static_cast<int32_t>(size_++);
+    if (2 * size_ > slots_.size()) grow();
+    return static_cast<int32_t>(size_ - 1);
+  }
+
+  template <size_t kWidth>
   size_t find(const int32_t* row) const {
+    const size_t width = kWidth ? kWidth : width_, mask = slots_.size() - 1;
     uint64_t hash = 0;
-    for (size_t i = 0; i < width_; ++i) {
+    for (size_t i = 0; i < width; ++i) {
       hash = (hash ^ static_cast<uint32_t>(row[i])) * 0x9E3779B97F4A7C15u;
       hash ^= hash >> 32;
     }
-    const size_t mask = slots_.size() - 1;
+    const auto holds = [&](size_t number) {
+      for (size_t i = 0; i < width; ++i)
+        if (rows_[number * width + i] != row[i]) return false;
+      return true;
+    };
     size_t slot = hash & mask;
-    while (slots_[slot] >= 0 && !holds(slots_[slot], row)) slot = (slot + 1) & mask;
+    while (slots_[slot] >= 0 && !holds(slots_[slot])) slot = (slot + 1) & mask;
     return slot;
-  }
-
-  bool holds(size_t number, const int32_t* row) const {
-    for (size_t i = 0; i < width_; ++i)
-      if (rows_[number * width_ + i] != row[i]) return false;
-    return true;
   }
 
   void grow() {
     slots_.assign(2 * slots_.size(), -1);
     for (size_t i = 0; i < size_; ++i)
-      slots_[find(rows_.data() + i * width_)] = static_cast<int32_t>(i);
+      slots_[find<0>(rows_.data() + i * width_)] = static_cast<int32_t>(i);
   }
 
   size_t width_, size_ = 0;

@@ -40,7 +40,7 @@ class Search {
 
   // Reads one frame of log-likelihoods.
   void advance(const float* frame) {
-    if (graph_.size() > kCachedStates) forget_graph();
+    if (graph_.is_full(tokens_.size())) forget_graph();
     prune();
     // If no path could read this frame, the best of the last one is still there to be reported.
     if (previous_.empty()) return void(is_stuck_ = true);
@@ -60,8 +60,17 @@ class Search {
         take(token, arc, cost);
       };
       for (int32_t i = node.emitting; i < node.to; ++i) read(graph_.arc(i));
-      for (const Network::Arc& arc : graph_.deferred(node))
-        if (token.cost + arc.cost + slack - frame[arc.input - 1] < bound) graph_.compose(node, arc, read);
+      const Span<Network::Arc> arcs = graph_.deferred(node);
+      const auto own_cost = [&](const Network::Arc& arc) { return arc.cost - frame[arc.input - 1]; };
+      const auto offer = [&](const Network::Arc& arc) {
+        if (const double room = bound - token.cost - own_cost(arc); room > slack) graph_.compose(node, arc, room, read);
+      };
+      // Until there is a bound every arc would be composed, so the likeliest goes first.
+      const Network::Arc* first = arcs.end();
+      if (bound == kInfinity && arcs.size)
+        offer(*(first = std::min_element(arcs.begin(), arcs.end(), [&](auto& a, auto& b) { return own_cost(a) < own_cost(b); })));
+      for (const Network::Arc& arc : arcs)
+        if (&arc != first) offer(arc);
     }
     is_stuck_ = tokens_.empty();
     if (is_stuck_) tokens_ = previous_;
@@ -98,7 +107,6 @@ class Search {
   }
 
  private:
-  static constexpr size_t kCachedStates = 1 << 20;
   static constexpr double kBeamSlack = 2;
 
   struct Trace {
@@ -207,10 +215,9 @@ class Search {
   }
 
   void forget_graph() {
-    std::vector<std::pair<int32_t, State>> pairs;
-    for (const Token& token : tokens_) pairs.push_back(graph_.pair_of(token.node));
-    graph_.clear();
-    for (size_t i = 0; i < pairs.size(); ++i) tokens_[i].node = graph_.node_of(pairs[i]);
+    std::vector<int32_t*> live;
+    for (Token& token : tokens_) live.push_back(&token.node);
+    graph_.keep_only(live);
   }
 
   size_t columns_, active_ = 0;

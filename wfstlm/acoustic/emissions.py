@@ -51,11 +51,14 @@ def checked(frames: Floats, first: int) -> Costs:
 
 def log_probabilities(frames: Costs) -> Costs:
     """From logits, log-probabilities or probabilities. Each frame is judged by itself."""
-    are_probabilities = (frames >= 0).all(axis=1) & (np.abs(frames.sum(axis=1) - 1) < 0.02)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logits = np.where(are_probabilities[:, None], np.log(frames), frames)
-    logits = np.maximum(logits - np.maximum(logits.max(axis=1, keepdims=True), -1e30), _LOWEST)
-    logits -= logits.max(axis=1, keepdims=True)
+    top = frames.max(axis=1, keepdims=True)
+    if ((top > 0) & (top < 1.02)).any():
+        are_probabilities = (frames >= 0).all(axis=1) & (np.abs(frames.sum(axis=1) - 1) < 0.02)
+        with np.errstate(divide="ignore"):
+            frames = np.log(frames, out=frames.copy(), where=are_probabilities[:, None])
+        top = frames.max(axis=1, keepdims=True)
+    logits = np.maximum(frames - np.maximum(top, -1e30), _LOWEST)
+    logits[top[:, 0] < -1e30] = 0  # A frame in which nothing is possible says nothing.
     return np.asarray(logits - np.log(np.exp(logits).sum(axis=1, keepdims=True)), np.float32)
 
 

@@ -53,6 +53,9 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "--list-missing", metavar="FILE", help="write the model's words that have no pronunciation"
     )
+    parser.add_argument(
+        "--cluster", metavar="ADDRESS", help="a Dask scheduler whose workers see the files"
+    )
     add_search(parser, ctc=True)
 
     parser = command(commands, "align", align, "data/train --am mono.am --lexicon lexicon.txt")
@@ -93,6 +96,7 @@ def _add_inputs(parser: ArgumentParser, what: str) -> Any:
 def decode(args: Namespace) -> int:
     """recognise audio or CTC emissions, and print `utterance-id word word ...` lines"""
     from wfstlm.acoustic.data import gather
+    from wfstlm.search import remote
     from wfstlm.search.batch import decode_each, each_matrix
     from wfstlm.search.hot_words import read_hot_words
 
@@ -118,14 +122,23 @@ def decode(args: Namespace) -> int:
         reader = wfstlm.CtcDecoder(lm=args.lm, **ctc, **options)
         reader.stream(hot_words=hot_words)  # Refuses one that cannot be spelt, before any work.
         missing = reader.missing_words
-        results = each_matrix(
-            args.emissions, lambda _, matrix: reader.decode(matrix, hot_words=hot_words)
+        results = (
+            remote.decode_matrices(
+                args.cluster, args.emissions, args.lm, hot_words, **ctc, **options
+            )
+            if args.cluster
+            else each_matrix(args.emissions, lambda _, m: reader.decode(m, hot_words=hot_words))
         )
     else:
         utterances = gather(args.audio, args.encoding, allow_pipes=args.allow_pipes)
         am, lexicon = wfstlm.load_am(args.am), wfstlm.Lexicon(args.lexicon, encoding=args.encoding)
-        decoder = wfstlm.Decoder(am, lexicon, args.lm, skip_unknown=args.skip_unknown, **options)
-        missing, results = decoder.missing_words, decode_each(decoder, am, utterances)
+        options |= {"lexicon": lexicon, "lm": args.lm, "skip_unknown": args.skip_unknown}
+        missing = (decoder := wfstlm.Decoder(am, **options)).missing_words
+        results = (
+            remote.decode_audio(args.cluster, utterances, args.am, **options)
+            if args.cluster
+            else decode_each(decoder, am, utterances)
+        )
     if args.list_missing:
         write_lines(args.list_missing, missing)
     return print_results(args, results)

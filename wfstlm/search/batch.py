@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pynini
@@ -17,6 +18,7 @@ from wfstlm.errors import InputError, naming
 from wfstlm.files import PathLike
 from wfstlm.model import Model
 from wfstlm.parallel import in_order
+from wfstlm.progress import progress
 from wfstlm.search.decoder import Decoder, Speaker, adapt, decode_cepstra
 from wfstlm.search.stream import Hypothesis
 
@@ -45,8 +47,10 @@ def decode(
     return results
 
 
-def decode_each(decoder: Decoder, am: AcousticModel, utterances: list[Utterance]) -> Results:
-    speakers, seconds = adapt_to_speakers(decoder, am, utterances)
+def decode_each(
+    decoder: Decoder, am: AcousticModel, utterances: list[Utterance], threads: int | None = None
+) -> Results:
+    speakers, seconds = adapt_to_speakers(decoder, am, utterances, threads)
 
     def work(utterance: Utterance) -> tuple[str, Hypothesis | InputError]:
         started = time.thread_time() - seconds / len(utterances)
@@ -58,11 +62,11 @@ def decode_each(decoder: Decoder, am: AcousticModel, utterances: list[Utterance]
             return utterance.id, error
         return utterance.id, replace(result, seconds=time.thread_time() - started)
 
-    return in_order(work, utterances)
+    return in_order(work, utterances, threads)
 
 
 def adapt_to_speakers(
-    decoder: Decoder, am: AcousticModel, utterances: list[Utterance]
+    decoder: Decoder, am: AcousticModel, utterances: list[Utterance], threads: int | None = None
 ) -> tuple[dict[str | None, Speaker], float]:
     """If the model adapts: the speakers that utt2spk names, and the processor time that took."""
     front_end, _, _, adapted = parts_of(am)
@@ -76,11 +80,16 @@ def adapt_to_speakers(
         speaker = adapt(decoder, cepstra) if cepstra else None
         return named[own[0]].speaker, speaker, time.thread_time() - started
 
-    found = list(in_order(work, by_speaker(named)))
+    speakers = by_speaker(named)
+    found = list(progress(in_order(work, speakers, threads), "adapting", len(speakers), "speaker"))
     return {name: speaker for name, speaker, _ in found if speaker}, sum(row[2] for row in found)
 
 
-def each_matrix(paths: Iterable[PathLike], search: Callable[[str, Any], Hypothesis]) -> Results:
+def each_matrix(
+    paths: Iterable[PathLike],
+    search: Callable[[str, Any], Hypothesis],
+    spread: Callable[..., Results] = in_order,
+) -> Results:
     """Searches every matrix of these files."""
 
     def matrices() -> Iterator[tuple[str, Any]]:
@@ -94,12 +103,15 @@ def each_matrix(paths: Iterable[PathLike], search: Callable[[str, Any], Hypothes
             except InputError as error:
                 yield os.fspath(path), error
 
-    def work(item: tuple[str, Any]) -> tuple[str, Hypothesis | InputError]:
-        name, matrix = item
-        try:
-            with naming(name):
-                return name, matrix if isinstance(matrix, InputError) else search(name, matrix)
-        except InputError as error:
-            return name, error
+    return spread(partial(_searched, search), matrices())
 
-    return in_order(work, matrices())
+
+def _searched(
+    search: Callable[[str, Any], Hypothesis], item: tuple[str, Any]
+) -> tuple[str, Hypothesis | InputError]:
+    name, matrix = item
+    try:
+        with naming(name):
+            return name, matrix if isinstance(matrix, InputError) else search(name, matrix)
+    except InputError as error:
+        return name, error

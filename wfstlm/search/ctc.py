@@ -5,23 +5,19 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import lru_cache
-from itertools import groupby
 from typing import Any
 
-import numpy as np
 import pynini
 
-from wfstlm.acoustic.emissions import log_probabilities
 from wfstlm.acoustic.lexicon import LexiconLike, as_lexicon, pronunciations
-from wfstlm.acoustic.tokens import WORD_START, Tokens, TokensLike
-from wfstlm.arrays import Costs, Ints
+from wfstlm.acoustic.tokens import Tokens, TokensLike
 from wfstlm.errors import InputError, UsageError
 from wfstlm.files import PathLike
 from wfstlm.model import Model, as_model, stored_of
 from wfstlm.search.coverage import missing_words
 from wfstlm.search.ctc_graph import ROOT, Builder
+from wfstlm.search.ctc_reader import CtcReader, Speller
 from wfstlm.search.hot_words import HotWords, bonuses
-from wfstlm.search.lattice import Links
 from wfstlm.search.settings import (
     CTC_FRAME_SECONDS,
     CTC_SETTINGS,
@@ -29,12 +25,9 @@ from wfstlm.search.settings import (
     SearchSettings,
 )
 from wfstlm.search.spelling import from_lexicon, spell
-from wfstlm.search.stream import Engine, Hypothesis, Reader, Stream
+from wfstlm.search.stream import Engine, Hypothesis, Stream
 from wfstlm.text.vocabulary import UNKNOWN
 
-_UNKNOWN_TOKEN_COST = (
-    1.0  # For each token of an unknown word, so that it cannot swallow known ones.
-)
 _CACHED_HOT_WORDS = 8
 
 
@@ -111,6 +104,7 @@ class CtcDecoder:
         )
         letters = "".join(words[:: len(words) // 1000 + 1])
         self._recase = str.lower if letters.islower() else str.upper if letters.isupper() else str
+        self._speller = Speller.of(self._tokens, self._recase)
 
         @lru_cache(_CACHED_HOT_WORDS)
         def engine(hot_words: tuple[tuple[str, float], ...]) -> tuple[Engine, list[str]]:
@@ -161,7 +155,7 @@ class CtcDecoder:
     def stream(self, *, hot_words: HotWords = ()) -> Stream:
         """For emissions that come in chunks."""
         engine, extra = self._engine(bonuses(hot_words))
-        return Stream(engine, _CtcReader(self, extra))
+        return Stream(engine, CtcReader(self._speller, self._lm, self._vocabulary, extra))
 
     def _add_hot_words(self, builder: Builder, phrase: str, bonus: float, extra: list[str]) -> None:
         """A path with no way out before its end, so that an unfinished match keeps nothing."""
@@ -181,71 +175,3 @@ class CtcDecoder:
             then = ROOT if number == len(words) else builder.gap()
             builder.add_words(spellings, state, then, bonus * len(word) / len("".join(words)))
             state = then
-
-
-class _CtcReader(Reader):
-    """Adds the two columns for unknown words, and remembers the tokens that they stood for."""
-
-    def __init__(self, decoder: CtcDecoder, extra: list[str]) -> None:
-        super().__init__(decoder._vocabulary, len(decoder._tokens.names))
-        self._tokens, self._recase, self._extra = decoder._tokens, decoder._recase, extra
-        spelling, self._lm = self._tokens.spelling, decoder._lm
-        opens = {
-            i
-            for name, i in spelling.items()
-            if name.startswith(WORD_START) or not self._tokens.has_pieces
-        }
-        goes_on = {i for name, i in spelling.items() if not name.startswith(WORD_START)}
-        self._opening = np.where(
-            np.isin(np.arange(self.width), list(opens)), -_UNKNOWN_TOKEN_COST, -np.inf
-        )
-        self._going_on = np.where(
-            np.isin(np.arange(self.width), list(goes_on)), -_UNKNOWN_TOKEN_COST, -np.inf
-        )
-        self._going_on[self._tokens.blank] = 0
-        self._spells = np.maximum(self._opening, self._going_on) > -np.inf
-        self._last, self._found_known = self._tokens.blank, False
-        self._choices: list[Ints] = []
-
-    def frames(self, emissions: Costs) -> Costs:
-        scores, rows = log_probabilities(emissions), np.arange(len(emissions))
-        first, more, best = scores + self._opening, scores + self._going_on, scores.argmax(axis=1)
-        # A token that only lasts another frame is no new token, and costs nothing.
-        lasts = (best == np.append(self._last, best[:-1])) & self._spells[best]
-        more[rows[lasts], best[lasts]] = scores[rows[lasts], best[lasts]]
-        self._last = int(best[-1])
-        self._choices.append(
-            np.column_stack([first.argmax(axis=1), more.argmax(axis=1)]).astype(np.int32)
-        )
-        return np.column_stack([scores, first.max(axis=1), more.max(axis=1)]).astype(np.float32)
-
-    def named(self, links: Links) -> tuple[Links, dict[int, str]]:
-        """Gives each unknown word its spelling, and a label beyond the vocabulary."""
-        self._found_known = False
-        size, words, spelt = len(self.vocabulary), links.words.copy(), list(self._extra)
-        if len(unknown := np.flatnonzero(words == UNKNOWN)):
-            self._choices = [np.concatenate(self._choices)]
-            ends = np.zeros(max(links.sources.max(), links.targets.max()) + 1, int)
-            ends[links.sources] = links.previous_ends
-            numbers = {word: label for label, word in enumerate(spelt, size)}
-            for i in unknown.tolist():
-                word = self._spelling(int(links.starts[i]), int(ends[links.targets[i]]))
-                if (label := self.vocabulary.tokenizer.find(word)) > UNKNOWN:
-                    words[i], self._found_known = label, True
-                else:
-                    words[i] = numbers.setdefault(word, size + len(numbers))
-            spelt = list(numbers)
-        labels = np.unique(words).tolist()
-        names = {i: self.vocabulary.symbols[i] if i < size else spelt[i - size] for i in labels}
-        return links._replace(words=words), names
-
-    def must_rescore(self) -> Model | None:
-        return self._lm if self._found_known else None
-
-    def _spelling(self, start: int, end: int) -> str:
-        choices = self._choices[0]
-        columns = [
-            column for column, _ in groupby([choices[start, 0], *choices[start + 1 : end, 1]])
-        ]
-        text = "".join(self._tokens.names[c] for c in columns if c != self._tokens.blank)
-        return self._recase(text.replace(WORD_START, "")) or "<unk>"
