@@ -4,7 +4,7 @@ ROOT := .
 include recipes/install.mk
 
 RECIPES := an4 atis atis-speech mla
-.PHONY: help install test lint demo bench clean $(RECIPES)
+.PHONY: help install test lint fuzz demo bench clean $(RECIPES)
 
 help:
 	@echo 'make test    run the tests'
@@ -15,6 +15,7 @@ help:
 	@echo 'make atis-speech   compare hierarchical models on ATIS in synthetic speech'
 	@echo '             CORPUS=folder takes the place of a download'
 	@echo 'make bench   time each job beside its peer (docs/benchmarks.md)'
+	@echo 'make fuzz    feed damaged files to the readers, under sanitizers'
 	@echo 'make lint    run ruff and mypy'
 	@echo 'make clean   remove what the recipes made'
 
@@ -28,6 +29,20 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# The kernel again, under AddressSanitizer and UBSan. The size limit catches memory that is only claimed.
+SANITIZED := exp/sanitized
+SANITIZERS := -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+CASES ?= 2000
+$(SANITIZED)/built: $(INSTALLED)
+	$(BIN)/pip install --quiet --no-deps --upgrade --target $(SANITIZED) -Cinstall.strip=false \
+	  -Ccmake.build-type=None -Ccmake.define.CMAKE_CXX_FLAGS='-O1 -g1 -D_GLIBCXX_ASSERTIONS $(SANITIZERS)' .
+	@touch $@
+
+fuzz: $(SANITIZED)/built
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+	  ASAN_OPTIONS=detect_leaks=0:max_allocation_size_mb=256 \
+	  $(BIN)/python -m tests.fuzz --kernel $(SANITIZED) --cases $(CASES) $(FUZZ)
 
 demo: $(INSTALLED)
 	@$(MAKE) --no-print-directory -f recipes/mla/Makefile demo

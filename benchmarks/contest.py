@@ -36,6 +36,7 @@ LADDER = [
     (10, 25),
     (9, 21),
 ]
+NARROW = [(8, 15), (7, 10), (6, 7)]  # Kaldi's decoder keeps at least 20.
 
 
 class Verses(NamedTuple):

@@ -6,14 +6,14 @@ from itertools import groupby
 import numpy as np
 
 import wfstlm
-from benchmarks.contest import LADDER, MATRICES, Beams, error_rate, prepare, race, started
+from benchmarks.contest import LADDER, MATRICES, NARROW, Beams, error_rate, prepare, race, started
 from benchmarks.decoders import TOKENS
 from benchmarks.measure import COMPARED, WORK, heading, row
 
 ARPA = WORK / "ctc.arpa"
 # pyctcdecode's ladder starts at its defaults.
 LADDERS: dict[str, list[Beams]] = {
-    "wfstlm": [*LADDER, (8, 15), (7, 10), (6, 7)],
+    "wfstlm": [*LADDER, *NARROW],
     "flashlight-text": [*LADDER],
     "pyctcdecode": [(10, 100), (10, 50), (10, 25), (10, 12)],
 }

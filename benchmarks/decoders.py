@@ -4,6 +4,7 @@ Each line of JSON names utterances, weights and beams. The answer has the words,
 and the peak memory in MB.
 """
 
+import gc
 import json
 import math
 import re
@@ -122,3 +123,4 @@ if __name__ == "__main__":
         peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
         print(json.dumps([texts, seconds, peak * 1024 / 1e6]), flush=True)
         del decode
+        gc.collect()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import wfstlm
 from benchmarks import texts
-from benchmarks.contest import LADDER, Verses, Weights, prepare, race, started
+from benchmarks.contest import LADDER, NARROW, Verses, Weights, prepare, race, started
 from benchmarks.decoders import TOKENS
 from benchmarks.measure import COMPARED, PEERS, WORK, heading, row, run
 
@@ -31,7 +31,7 @@ def compare(name: str, model: wfstlm.Model, verses: Verses) -> None:
     building = run([PEERS / "python", "-P", script, FOLDER, str(penalty), "".join(TOKENS)])
     with started("wfstlm", MODEL) as ours, started("Kaldi", GRAPH) as theirs:
         beams, rate = theirs.narrowest(verses.dev, weights, [(30, 2000), (25, 1000), *LADDER], None)
-        equal = ours.narrowest(verses.dev, weights, LADDER, rate)[0]
+        equal = ours.narrowest(verses.dev, weights, [*LADDER, *NARROW], rate)[0]
     with started("wfstlm", MODEL) as ours, started("Kaldi", GRAPH) as theirs:
         cells = race(verses.test, (ours, weights, equal), (theirs, weights, beams))
     ready = seconds_to_start("wfstlm", MODEL, weights)

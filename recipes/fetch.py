@@ -1,20 +1,23 @@
 """Finds or downloads a recipe's corpus: python -m recipes.fetch STAMP URL [FOLDER]"""
 
+import gzip
 import hashlib
 import sys
 import tarfile
 import tempfile
 import urllib.request
 import zlib
+from collections.abc import Iterable
 from http.client import HTTPException
 from pathlib import Path
 
 from recipes.folders import run
 from wfstlm import InputError
-from wfstlm.files import write_lines
+from wfstlm.outputs import write_lines
 
 MAX_BYTES = 2 << 30
 MAX_FILES = 100_000
+_PADDING_BYTES = 1 << 20
 _TIMEOUT_SECONDS = 60
 
 
@@ -25,9 +28,13 @@ def download(url: str, folder: Path) -> None:
         try:
             with (
                 urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response,
-                tarfile.open(fileobj=response, mode="r|gz") as archive,
+                gzip.open(response) as unzipped,
+                tarfile.open(fileobj=unzipped, mode="r|") as archive,
             ):
                 _unpack(archive, Path(scratch))
+                # gzip checks its checksum only at the very end, which tar stops short of.
+                if len(unzipped.read(_PADDING_BYTES)) == _PADDING_BYTES:
+                    raise tarfile.TarError("it goes on after the archive's end")
         except (OSError, HTTPException, EOFError, zlib.error, tarfile.TarError) as error:
             raise InputError(
                 f"cannot download {url} ({error}); unpack it yourself and pass CORPUS=folder"
@@ -51,6 +58,19 @@ def _unpack(archive: tarfile.TarFile, scratch: Path) -> None:
         if member.isfile() and (source := archive.extractfile(member)):
             target.parent.mkdir(parents=True, exist_ok=True)
             target.write_bytes(source.read())
+
+
+def verify(corpus: str, contents: Iterable[bytes], sha256: str) -> None:
+    """Compares what a recipe uses of a corpus, since annotation and packaging change upstream."""
+    digest = hashlib.sha256()
+    for content in contents:
+        digest.update(content)
+    if digest.hexdigest() != sha256:
+        print(
+            f"warning: {corpus} is not the corpus that the documented figures come from; "
+            f"its SHA-256 is {digest.hexdigest()}",
+            file=sys.stderr,
+        )
 
 
 def fingerprint(folder: Path) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from wfstlm import InputError
-from wfstlm.files import write_lines
+from wfstlm.outputs import write_lines
 
 
 class Recording(NamedTuple):

@@ -1,3 +1,4 @@
+import csv
 import json
 from html.parser import HTMLParser
 from pathlib import Path
@@ -85,3 +86,13 @@ def test_pairing_sees_a_difference_that_the_separate_intervals_hide():
     worse, better = (WordErrors(base + (np.arange(100) < n), np.full(100, 10)) for n in (15, 0))
     assert worse.interval()[0] < better.interval()[1]
     assert (worse - better).interval()[0] > 0
+
+
+def test_a_name_that_looks_like_a_formula_stays_text_in_csv(cli):
+    Path("text").write_text('<script> " =1+1\n')
+    for name in ("=1+1.wlm", 'a,"b".wlm'):
+        cli("build", "text", "-o", name)
+    cli("compare", "--test", "text", "--lm", "=1+1.wlm", 'a,"b".wlm', "--csv", "table.csv")
+    rows = list(csv.DictReader(Path("table.csv").read_text("utf-8-sig").splitlines()))
+    assert [row["label"] for row in rows] == ["'=1+1.wlm", 'a,"b".wlm']
+    assert float(rows[0]["perplexity"]) == wfstlm.load("=1+1.wlm").perplexity("text").perplexity

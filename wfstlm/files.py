@@ -1,23 +1,23 @@
-"""Opens users' text as they saved it, and writes files whole or not at all."""
+"""Opens users' text as they saved it."""
 
 import bz2
 import codecs
+import errno
 import gzip
 import io
 import lzma
 import os
-import secrets
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import IO, Any, NamedTuple
 
-from wfstlm import _kernel
+from wfstlm import _kernel, limits
 from wfstlm.errors import InputError, UsageError
 from wfstlm.progress import progress
-from wfstlm.signals import cleaning_up
 
 PathLike = str | os.PathLike[str]
 
@@ -27,12 +27,6 @@ _DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[Any], Any]] = {
     (b"\x1f\x8b",): gzip.open,
     tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)): bz2.open,
     (b"\xfd7zXZ\x00",): lzma.open,
-}
-COMPRESSORS: dict[str, Callable[[Any], Any]] = {
-    # With no name and no time in its header, the same text gives the same bytes.
-    ".gz": lambda stream: gzip.GzipFile("", "wb", 6, stream, mtime=0),
-    ".bz2": lambda stream: bz2.open(stream, "wb"),  # noqa: SIM115
-    ".xz": lambda stream: lzma.open(stream, "wb"),  # noqa: SIM115
 }
 # The little-endian UTF-32 mark begins with the UTF-16 one, so it goes first.
 _MARKS = {
@@ -54,6 +48,36 @@ def name_of(path: PathLike) -> str:
     return "<stdin>" if os.fspath(path) == "-" else os.fspath(path)
 
 
+class _Expanding(io.RawIOBase):
+    """Decompresses a stream, unless it grows as only a file made to exhaust memory does."""
+
+    def __init__(self, packed: IO[bytes], decompress: Callable[[Any], Any]) -> None:
+        self._taken = self._given = 0
+
+        def take(size: int = -1) -> bytes:
+            self._taken += len(data := packed.read(size))
+            return data
+
+        self._stream = decompress(SimpleNamespace(read=take))
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._given += (size := int(self._stream.readinto(buffer)))
+        check_expansion(self._taken, self._given)
+        return size
+
+    def readall(self) -> bytes:
+        return b"".join(iter(lambda: self.read(_BLOCK_BYTES), b""))
+
+
+def check_expansion(packed: int, unpacked: int) -> None:
+    if unpacked > max(limits.FREE_EXPANSION, limits.EXPANSION * packed):
+        cause = f"it expands over {limits.EXPANSION} times; if you trust it, decompress it first"
+        raise OSError(errno.EFBIG, cause)
+
+
 @contextmanager
 def reading(path: PathLike) -> Iterator[io.BufferedReader]:
     """Opens a file, or standard input for "-", and decompresses it if its content says so."""
@@ -64,9 +88,11 @@ def reading(path: PathLike) -> Iterator[io.BufferedReader]:
                 stream = stack.enter_context(Path(path).open("rb"))
             for magic, decompress in _DECOMPRESSORS.items():
                 if stream.peek(10).startswith(magic):
-                    stream = stack.enter_context(decompress(stream))
+                    stream = stack.enter_context(io.BufferedReader(_Expanding(stream, decompress)))
                     break
             yield stream
+    except BrokenPipeError:
+        raise
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or f"the compressed file is damaged ({error})"
         raise InputError(f"{name_of(path)}: {cause}") from None
@@ -113,6 +139,11 @@ def blocks_in(stream: IO[bytes], source: str, encoding: str) -> Iterator[Block]:
             line += _kernel.count_lines(text) if text.isascii() else text.count("\n")
             unfinished.clear()
         unfinished.append(text[end:])
+        if sum(map(len, unfinished)) > limits.LINE_CHARACTERS:
+            raise InputError(
+                f"{source}:{line}: a line of over {limits.LINE_CHARACTERS:,} characters; "
+                "put each sentence on a line of its own"
+            )
         if not data:
             return
         data = next(chunks, b"")
@@ -143,79 +174,3 @@ def _lines_before(error: UnicodeError) -> int:
         return 0
     text = error.object[: error.start].decode(error.encoding, "replace")
     return text.count("\n") + text.count("\r") - text.count("\r\n")
-
-
-@contextmanager
-def writing(path: PathLike) -> Iterator[IO[bytes]]:
-    """Writes under a temporary name and renames, so that a failure leaves the old file whole."""
-    target = Path(os.path.realpath(path))
-    temporary = target.parent / f".wfstlm-{secrets.token_hex(6)}.tmp"
-    try:
-        if Path(path).exists() and not Path(path).is_file():
-            # A rename would replace the device or pipe itself.
-            with Path(path).open("wb") as stream:
-                yield stream
-            return
-        with cleaning_up(), _removed(temporary), _Early(temporary) as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-            temporary.replace(target)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}") from None
-
-
-@contextmanager
-def _removed(path: Path) -> Iterator[None]:
-    try:
-        yield
-    finally:
-        if os.path.lexists(path):
-            path.unlink()
-
-
-class _Early(io.BufferedWriter):
-    """A new file that has the disk start on each long piece, so that little is left for fsync."""
-
-    def __init__(self, path: Path) -> None:
-        super().__init__(io.FileIO(path, "x"))
-        self._sent = self._size = 0
-
-    def write(self, data: Any) -> int:
-        self._size += (written := super().write(data))
-        if self._size - self._sent > 4 * _BLOCK_BYTES and hasattr(os, "posix_fadvise"):
-            os.posix_fadvise(self.fileno(), self._sent, 0, os.POSIX_FADV_DONTNEED)
-            self._sent = self._size
-        return written
-
-
-@contextmanager
-def writing_text(path: PathLike) -> Iterator[IO[bytes]]:
-    """`writing`, compressed if the name ends in .gz, .bz2 or .xz."""
-    with writing(path) as stream:
-        compress = COMPRESSORS.get(Path(path).suffix.lower())
-        with compress(stream) if compress else nullcontext(stream) as output:
-            yield output
-
-
-def write_pieces(path: PathLike, pieces: Iterable[bytes | memoryview]) -> None:
-    with writing(path) as stream:
-        stream.writelines(pieces)
-
-
-def write_lines(path: PathLike, lines: Iterable[str]) -> None:
-    with writing_text(path) as stream:
-        stream.writelines(f"{line}\n".encode() for line in lines)
-
-
-def check_output(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
-    """Refuses, before the work starts, an output that has no folder or would replace an input."""
-    target = Path(output)
-    if target.is_dir():
-        raise InputError(f"cannot write {target}: it is a folder; name a file")
-    if not target.parent.is_dir():
-        raise InputError(f"cannot write {target}: there is no folder {target.parent}")
-    if target.exists() and any(p and Path(p).exists() and target.samefile(p) for p in inputs):
-        raise InputError(f"{target} is also an input; choose another output")

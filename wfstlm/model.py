@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from wfstlm import _kernel
 from wfstlm.arrays import LOG10, Floats
 from wfstlm.automaton import checking, sampling
 from wfstlm.automaton.automaton import Automaton
@@ -27,7 +28,7 @@ from wfstlm.ngram.trie import Level
 from wfstlm.scoring import Perplexity, Scorer, WordScore
 from wfstlm.text.corpus import Sentence, Text
 from wfstlm.text.preparation import SPACE
-from wfstlm.text.vocabulary import UNKNOWN
+from wfstlm.text.vocabulary import UNKNOWN, Vocabulary
 
 if TYPE_CHECKING:
     import pynini
@@ -274,3 +275,8 @@ def failure_ngrams(purpose: str, model: Model) -> tuple[list[Level], list[Estima
     ):
         raise InputError(f"{purpose} needs failure back-off, not ε arcs; build with --method phi")
     return saving.ngrams_for(purpose, model._whole)
+
+
+def searched(model: Model) -> tuple[Vocabulary, _kernel.Grammar]:
+    """For the decoder, whose kernel checks what it reads, and so need not read all of a file."""
+    return model._stored.vocabulary, model._stored.grammar.kernel

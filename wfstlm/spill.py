@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import mmap
-import secrets
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,7 +31,7 @@ class DiskArray:
 
     @classmethod
     def new(cls, folder: Path, size: int, dtype: DTypeLike) -> DiskArray:
-        array = cls(folder / secrets.token_hex(8), np.dtype(dtype), size)
+        array = cls(folder / os.urandom(8).hex(), np.dtype(dtype), size)
         with array.path.open("xb") as file:
             file.truncate(size * array.dtype.itemsize)
         return array

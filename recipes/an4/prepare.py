@@ -6,10 +6,13 @@
 import re
 from pathlib import Path
 
+from recipes.fetch import verify
 from recipes.folders import Recording, run, write_folder
 from wfstlm import InputError
-from wfstlm.files import read_lines, write_lines
+from wfstlm.files import read_lines
+from wfstlm.outputs import write_lines
 
+SHA256 = "621accdf785a8c1d494c5bed659b68d2470f00408c60aab5bc045851da0af963"
 HELD_OUT_EVERY = 5  # Speakers are sorted by sex, then initials, so both sexes are held out.
 _TRANSCRIPT = re.compile(r"(?:<s>)?(.*?)(?:</s>)?\s*\((\S+)\)")
 
@@ -34,12 +37,13 @@ def read_part(corpus: Path, part: str) -> list[Recording]:
 def main(corpus: str, out: str) -> None:
     if not Path(corpus, "etc").is_dir():
         raise InputError(f"{corpus} has no etc/; CORPUS is the folder with AN4's etc/ and wav/")
-    train = read_part(Path(corpus), "train")
+    train, test = (read_part(Path(corpus), part) for part in ("train", "test"))
+    verify(corpus, (r.text.encode() + r.path.read_bytes() for r in [*train, *test]), SHA256)
     held_out = set(sorted({r.speaker for r in train})[HELD_OUT_EVERY // 2 :: HELD_OUT_EVERY])
     write_folder(Path(out, "train"), train)
     write_folder(Path(out, "fit"), [r for r in train if r.speaker not in held_out])
     write_folder(Path(out, "dev"), [r for r in train if r.speaker in held_out])
-    write_folder(Path(out, "test"), read_part(Path(corpus), "test"))
+    write_folder(Path(out, "test"), test)
     write_lines(
         Path(out, "lexicon.txt"), (line for _, line in read_lines(Path(corpus, "etc/an4.dic")))
     )

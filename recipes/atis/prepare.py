@@ -5,9 +5,13 @@ test-closed.txt is the test sentences that have no word unseen in training.
 
 from pathlib import Path
 
+from recipes.fetch import verify
 from recipes.folders import run
 from wfstlm import InputError
-from wfstlm.files import read_lines, write_lines
+from wfstlm.files import read_lines
+from wfstlm.outputs import write_lines
+
+SHA256 = "c25e01117d5e89499bbc0a62b41661eafd8134173252bf1e08c4c6d3c656055c"
 
 
 def read_conllu(path: Path) -> list[list[str]]:
@@ -31,6 +35,7 @@ def main(corpus: str, out: str) -> None:
         name: read_conllu(Path(corpus, f"en_atis-ud-{name}.conllu"))
         for name in ("train", "dev", "test")
     }
+    verify(corpus, [repr(parts).encode()], SHA256)
     known = {word for sentence in parts["train"] for word in sentence}
     parts["test-closed"] = [sentence for sentence in parts["test"] if known.issuperset(sentence)]
     Path(out).mkdir(parents=True, exist_ok=True)

@@ -6,8 +6,8 @@ import pynini
 import pytest
 
 import wfstlm
-from wfstlm.files import writing
 from wfstlm.model import stored_of
+from wfstlm.outputs import writing
 from wfstlm.paradigms import PARADIGMS
 
 CORPUS = ["a [noise] a\\b", "#1 <3 a", "a a\\b", "ñ"]

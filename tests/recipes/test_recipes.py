@@ -43,14 +43,31 @@ def test_an_archive_cannot_write_outside_its_folder(tmp_path):
     assert list((tmp_path / "exp").iterdir()) == []
 
 
-def test_atis_is_the_form_column(data, tmp_path):
+def test_a_download_that_fails_its_checksum_is_refused(tmp_path):
+    url, path = archive(tmp_path, ["top/a"]), tmp_path / "corpus.tar.gz"
+    path.write_bytes(path.read_bytes()[:-8] + bytes(8))
+    with pytest.raises(wfstlm.InputError, match="CRC"):
+        fetch.main(str(tmp_path / "exp/corpus"), url)
+    assert list((tmp_path / "exp").iterdir()) == []
+
+
+def test_another_corpus_is_pointed_out(tmp_path, capsys):
+    for name in ("train", "dev", "test"):
+        (tmp_path / f"en_atis-ud-{name}.conllu").write_text("1\tword\n")
+    atis.main(tmp_path, tmp_path / "out")
+    assert "is not the corpus" in capsys.readouterr().err
+
+
+def test_atis_is_the_form_column(data, tmp_path, capsys):
     atis.main(data / "atis/conllu", tmp_path)
+    assert not capsys.readouterr().err
     for name in ("train.txt", "dev.txt", "test.txt", "test-closed.txt"):
         assert (tmp_path / name).read_text() == (data / "atis" / name).read_text()
 
 
-def test_an4_holds_whole_speakers_out(data, tmp_path):
+def test_an4_holds_whole_speakers_out(data, tmp_path, capsys):
     an4.main(data / "an4", tmp_path)
+    assert not capsys.readouterr().err
     parts = {
         name: read_folder(tmp_path / name, transcribed=True)
         for name in ("train", "fit", "dev", "test")

@@ -90,21 +90,30 @@ class Composition {
     std::vector<std::pair<Node, State>> kept;
     for (const int32_t* node : live) kept.emplace_back(nodes_[*node], contexts_[nodes_[*node].context].state);
     numbers_.clear(), nodes_.clear(), arcs_.clear();
-    if (contexts_.size() > kCachedContexts) contexts_.clear();
+    if (contexts_.size() > kCachedContexts + 4 * live.size()) contexts_.clear(), recent_.assign(kRecent, {});
     for (size_t i = 0; i < live.size(); ++i)
       *live[i] = add(kept[i].first.left, contexts_.number(kept[i].second), [&] { return kept[i].first.lookahead; });
   }
 
  private:
-  static constexpr size_t kCachedContexts = 1 << 15;
+  static constexpr size_t kCachedContexts = 1 << 12, kRecent = 1 << 12;
+
+  // Most look-aheads only rule an arc out, and are asked for again in the next frames.
+  struct Recent {
+    int32_t left = -1, context;
+    double lookahead;
+  };
 
   // A weight of zero must not turn "impossible" into NaN.
   double weighted(double cost) const { return cost < kInfinity ? lm_weight_ * cost : kInfinity; }
 
-  double lookahead(int32_t left, int32_t context) const {
+  double lookahead(int32_t left, int32_t context) {
+    Recent& recent = recent_[(left + context * 0x9E3779B1u) % kRecent];
+    if (recent.left == left && recent.context == context) return recent.lookahead;
     const Network::Reach& reach = network_.reach[left];
     const double word = weighted(contexts_[context].least(left, reach)) + word_penalty_;
-    return reach.end ? std::min(word, weighted(contexts_[context].final_cost)) : word;
+    recent = {left, context, reach.end ? std::min(word, weighted(contexts_[context].final_cost)) : word};
+    return recent.lookahead;
   }
 
   template <class Ahead>
@@ -135,6 +144,7 @@ class Composition {
   RowTable numbers_{2};
   std::vector<Node> nodes_;
   std::vector<Arc> arcs_;
+  std::vector<Recent> recent_{kRecent};
   Moves moves_;
 };
 

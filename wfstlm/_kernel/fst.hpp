@@ -5,13 +5,15 @@
 
 namespace wfstlm::fst {
 
-// Finding the states is a walk. Sizes are in 32-bit words.
-inline std::vector<int64_t> arc_counts(Span<uint32_t> body, size_t states, size_t weight_size) {
+// Finding the states is a walk. The bytes need not be aligned.
+inline std::vector<int64_t> arc_counts(Span<uint8_t> body, size_t states, size_t weight_bytes) {
+  require(weight_bytes <= 8, "a weight is too wide");
   std::vector<int64_t> counts;
-  for (size_t at = 0; counts.size() < states; at += weight_size + 2 + counts.back() * (weight_size + 3)) {
-    require(weight_size <= 2 && at + weight_size + 2 <= body.size, "the FST ends early");
-    require(!body[at + weight_size + 1], "the FST ends early");
-    counts.push_back(body[at + weight_size]);
+  for (size_t at = 0; counts.size() < states; at += counts.back() * (weight_bytes + 12)) {
+    require((at += weight_bytes + 8) <= body.size, "the FST ends early");
+    const uint64_t count = load(body.data + at - 8);
+    require(count <= (body.size - at) / (weight_bytes + 12), "the FST ends early");
+    counts.push_back(count);
   }
   return counts;
 }

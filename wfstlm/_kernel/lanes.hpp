@@ -122,6 +122,8 @@ inline std::vector<double> score(const Grammar& grammar, Span<Label> tokens, boo
     Scorer scorer(grammar, sum);
     for (size_t i = 0; i < costs.size(); ++i) costs[i] = scorer.advance(tokens[i]);
   }
+  // Only a damaged file has such costs, and a sum of them would mean nothing.
+  for (double cost : costs) require(cost > -1e30, "a cost is NaN or far below 0");
   return costs;
 }
 

@@ -17,7 +17,8 @@ class SlotCosts {
     found.reserve(run.labels.size);
     for (size_t i = 0; i < run.labels.size; ++i)
       for (int32_t slot : network.slots_of(run.labels[i])) found.emplace_back(slot, run.costs[i]);
-    std::sort(found.begin(), found.end(), [](auto& a, auto& b) { return a.first < b.first; });
+    const auto by_slot = [](auto& a, auto& b) { return a.first < b.first; };
+    if (!std::is_sorted(found.begin(), found.end(), by_slot)) std::sort(found.begin(), found.end(), by_slot);
     slots_.resize(found.size()), minima_.resize(2 * found.size());
     for (size_t i = 0; i < found.size(); ++i) std::tie(slots_[i], minima_[found.size() + i]) = found[i];
     for (size_t i = found.size(); i-- > 1;) minima_[i] = std::min(minima_[2 * i], minima_[2 * i + 1]);

@@ -5,6 +5,10 @@
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/vector.h>
 
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
+
 #include "arpa.hpp"
 #include "automaton.hpp"
 #include "count.hpp"
@@ -60,6 +64,7 @@ void bind_text(nb::module_& m) {
   nb::class_<Tokenizer>(m, "Tokenizer")
       .def(nb::init<std::string_view>())
       .def("__len__", &Tokenizer::size)
+      .def_prop_ro("longest", &Tokenizer::longest)
       .def("find", [](const Tokenizer& self, std::string_view word) { return self.find(word); })
       .def("sorted", [](const Tokenizer& self) {
         auto [listing, labels] = without_gil([&] { return self.sorted(); });
@@ -228,8 +233,8 @@ void bind_automata(nb::module_& m) {
     return total ? to_numpy(std::move(*total)) : nb::none();
   });
 
-  m.def("fst_arc_counts", [](Array<uint32_t> body, size_t states, size_t weight_size) {
-    return to_numpy(fst::arc_counts(span(body), states, weight_size));
+  m.def("fst_arc_counts", [](Array<uint8_t> body, size_t states, size_t weight_bytes) {
+    return to_numpy(fst::arc_counts(span(body), states, weight_bytes));
   });
 }
 
@@ -253,6 +258,13 @@ void bind_search(nb::module_& m) {
         new (self) Network({span(offsets).begin(), span(offsets).end()}, std::move(arcs),
                            {span(finals).begin(), span(finals).end()}, start, words, spelled);
       });
+
+  // Building a network takes several times its size, which glibc would keep.
+  m.def("release_memory", [] {
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
+  });
 
   nb::class_<BestPath>(m, "BestPath")
       .def_prop_ro("links", [](const BestPath& self) { return columns(self.links); })

@@ -47,7 +47,7 @@ class Search {
     if (words_.is_overgrown()) prune_words();
     active_ += previous_.size(), ++frames_;
     tokens_.clear(), words_.next_frame();
-    // A word can lower the look-ahead by no more than its penalty.
+    // Only a word can lower the look-ahead, and by no more than its penalty.
     const double slack = std::min(options_.word_penalty, 0.0);
     double bound = kInfinity;
     for (Token& token : previous_) {
@@ -63,7 +63,7 @@ class Search {
       const Span<Network::Arc> arcs = graph_.deferred(node);
       const auto own_cost = [&](const Network::Arc& arc) { return arc.cost - frame[arc.input - 1]; };
       const auto offer = [&](const Network::Arc& arc) {
-        if (const double room = bound - token.cost - own_cost(arc); room > slack) graph_.compose(node, arc, room, read);
+        if (const double room = bound - token.cost - own_cost(arc); room > (arc.word ? slack : 0)) graph_.compose(node, arc, room, read);
       };
       // Until there is a bound every arc would be composed, so the likeliest goes first.
       const Network::Arc* first = arcs.end();

@@ -85,6 +85,7 @@ class Tokenizer {
   }
 
   Label size() const { return static_cast<Label>(starts_.size() - 1); }
+  size_t longest() const { return longest_; }
   const std::string& words() const { return words_; }
 
   Query query(std::string_view text, size_t from, size_t to) const {
@@ -200,7 +201,7 @@ class Tokenizer {
     require(size() < kMaxWords, "more than 2^30 words");
     slot = {query.key.head, query.key.tail, size()};
     words_.append(query.word).push_back('\n');
-    starts_.push_back(words_.size());
+    starts_.push_back(words_.size()), longest_ = std::max(longest_, query.word.size());
     if (2 * starts_.size() > slots_.size())
       for (const Slot& old : std::exchange(slots_, table_of<Slot>(2 * slots_.size())))
         if (old.label >= 0) slots_[slot_of({word(old.label), {old.head, old.tail}})] = old;
@@ -216,6 +217,7 @@ class Tokenizer {
     }
   }
 
+  size_t longest_ = 0;
   std::string words_;
   std::vector<size_t> starts_;
   std::vector<Slot> slots_;

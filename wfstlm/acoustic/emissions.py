@@ -1,19 +1,20 @@
 """Reads a neural model's output matrices, and brings them to log-probabilities."""
 
 import io
+import math
 import struct
 import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from wfstlm.arrays import Costs, Floats
 from wfstlm.errors import InputError, naming
-from wfstlm.files import PathLike, name_of, reading
+from wfstlm.files import PathLike, check_expansion, name_of, reading
 
 _LOWEST = -1e4  # For a probability of 0, so that some path always reads a frame.
 _KALDI_TYPES = {b"FM ": "<f4", b"DM ": "<f8"}
@@ -71,18 +72,19 @@ def read_emissions(path: PathLike) -> Iterator[tuple[str, Any]]:
             yield from _archive(stream)
             return
         try:
-            is_plain_file = isinstance(stream, io.BufferedReader) and stream.seekable()
-            loaded = (
-                np.load(path, mmap_mode="r")
-                if is_plain_file
-                else np.load(io.BytesIO(stream.read()))
-            )
-            if isinstance(loaded, np.ndarray):
-                yield stem, loaded
+            if head.startswith(b"\x93NUMPY"):
+                yield stem, np.load(path, mmap_mode="r") if stream.seekable() else _npy(stream)
                 return
-            with loaded:
-                for key in loaded.files:
-                    yield stem if len(loaded.files) == 1 else "_".join(key.split()), loaded[key]
+            with zipfile.ZipFile(
+                stream if stream.seekable() else io.BytesIO(stream.read())
+            ) as zipped:
+                members = zipped.infolist()
+                size = sum(member.file_size for member in members)
+                check_expansion(max(zipped.start_dir, 1), size)
+                for member in members:
+                    key = "_".join(member.filename.removesuffix(".npy").split())
+                    with zipped.open(member) as inner:
+                        yield stem if len(members) == 1 else key, _npy(inner)
         except (
             ValueError,
             EOFError,
@@ -91,9 +93,28 @@ def read_emissions(path: PathLike) -> Iterator[tuple[str, Any]]:
             zipfile.BadZipFile,
             zlib.error,
             tokenize.TokenError,
-            NotImplementedError,
+            RuntimeError,
+            SyntaxError,
+            TypeError,
         ) as error:
             raise InputError(f"NumPy cannot read it as plain numbers ({error})") from None
+
+
+def _npy(stream: IO[bytes]) -> Any:
+    npy: Any = np.lib.format
+    is_first_version = npy.read_magic(stream) == (1, 0)
+    header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+    shape, is_fortran, dtype = header(stream)
+    data = _at_most(stream, math.prod(shape) * dtype.itemsize)
+    return np.frombuffer(data, dtype).reshape(shape, order="F" if is_fortran else "C")
+
+
+def _at_most(stream: IO[bytes], size: int) -> bytearray:
+    """A block at a time, so that no memory is taken for a size that is only claimed."""
+    data = bytearray()
+    while len(data) < size and (block := stream.read(min(size - len(data), _BLOCK_BYTES))):
+        data += block
+    return data
 
 
 def _archive(stream: io.BufferedReader) -> Iterator[tuple[str, Floats]]:
@@ -120,10 +141,7 @@ def _binary(stream: io.BufferedReader, name: str) -> Floats:
             f"{name} is not an uncompressed matrix; rewrite it with copy-feats --compress=false"
         )
     rows, columns = _KALDI_SHAPE.unpack(shape)
-    size, data = rows * columns * np.dtype(_KALDI_TYPES[kind]).itemsize, bytearray()
-    # A block at a time, so that no memory is taken for a size that is only claimed.
-    while len(data) < size and (block := stream.read(min(size - len(data), _BLOCK_BYTES))):
-        data += block
+    data = _at_most(stream, size := rows * columns * np.dtype(_KALDI_TYPES[kind]).itemsize)
     if len(data) != size or min(rows, columns) < 0:
         raise InputError(f"the archive is cut short in {name}")
     return np.frombuffer(data, _KALDI_TYPES[kind]).reshape(rows, columns)

@@ -6,15 +6,16 @@ import math
 import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import NamedTuple
-
-import pynini
-import pywrapfst
+from typing import TYPE_CHECKING, NamedTuple
 
 from wfstlm.automaton.table import table_of
 from wfstlm.errors import InputError, some
 from wfstlm.files import PathLike, name_of, read_lines
 from wfstlm.text.vocabulary import RESERVED, UNKNOWN
+
+if TYPE_CHECKING:
+    import pynini
+    import pywrapfst
 
 SILENCE_PROBABILITY = 0.5
 _NUMBERED = re.compile(r"(?<=.)\(\d+\)$")  # CMU's READ(2).

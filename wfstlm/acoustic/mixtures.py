@@ -11,6 +11,7 @@ import numpy as np
 from wfstlm.arrays import Floats, Ints, cost_of
 
 _FRAMES_AT_ONCE = 256  # Keeps the components' scores in the cache.
+_LARGEST = 1e11  # Of a mean, a variance or its inverse, so that scores fit single precision.
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +46,16 @@ class Mixtures:
             raise ValueError("the shapes of its arrays do not fit together")
         if not ((self.weights >= 0).all() and np.allclose(self.weights.sum(axis=1), 1, atol=1e-4)):
             raise ValueError("its mixture probabilities do not sum to 1")
-        is_finite = np.isfinite(self.means).all() and np.isfinite(self.covariances).all()
-        if (
-            not is_finite
-            or (np.linalg.eigvalsh(self.covariances) if self.is_full else self.covariances).min()
-            <= 0
-        ):
+        is_finite = all(
+            (np.abs(array) < _LARGEST).all() for array in (self.means, self.covariances)
+        )
+        if not is_finite or self._least_variance() < 1 / _LARGEST:
             raise ValueError("a mean is not finite, or a covariance is not positive")
         return self
+
+    def _least_variance(self) -> float:
+        variances = np.linalg.eigvalsh(self.covariances) if self.is_full else self.covariances
+        return float(variances.min())
 
     def __getitem__(self, states: slice | Ints) -> Mixtures:
         return Mixtures(self.weights[states], self.means[states], self.covariances[states])

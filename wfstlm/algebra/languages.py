@@ -10,7 +10,7 @@ import pywrapfst
 from wfstlm.algebra.constants import checked
 from wfstlm.algebra.labels import JOINT, SPECIAL, common_symbols
 from wfstlm.algebra.machine import Explicit, TooBig, expand, is_conditional
-from wfstlm.algebra.normal import as_tree, trim, without_epsilon
+from wfstlm.algebra.normal import as_tree, support, trim, without_epsilon
 from wfstlm.algebra.operands import LOG, TROPICAL, dress, operator, symbols_of, undress
 from wfstlm.algebra.product import Product
 from wfstlm.algebra.virtual import Overlap
@@ -42,7 +42,7 @@ def project(language: pynini.Fst) -> pynini.Fst:
     if not table.is_deterministic:
         # Two paths of weight one would sum to two.
         _refuse_conditional("project", table)
-        table = undress(pynini.determinize(table.to_fst(TROPICAL).rmepsilon()))
+        table = support(table)
     return table.to_fst(language.arc_type())
 
 

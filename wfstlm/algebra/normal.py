@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wfstlm import limits
 from wfstlm.algebra.labels import DEFAULT, PHI
 from wfstlm.algebra.machine import TooBig
 from wfstlm.algebra.operands import LOG, TROPICAL
@@ -191,3 +192,19 @@ def _merge_leaves(tree: ArcTable) -> ArcTable:
     )
     is_leaf[last] = False
     return merged.keep_states(~is_leaf)
+
+
+def support(table: ArcTable) -> ArcTable:
+    """A deterministic acceptor of the same strings, with weight one. It can be exponential."""
+    import pynini
+
+    most = 3 * (table.states + len(table.sources)) + limits.ADDED_STATES
+    fst = table.unweighted().to_fst(TROPICAL).rmepsilon()
+    fst.properties(pynini.ACCEPTOR, True)  # OpenFst stops early only if it knows that.
+    found = pynini.determinize(fst, nstate=most)
+    if found.num_states() >= most:
+        raise InputError(
+            f"a deterministic acceptor of it has over {most:,} states; "
+            "if you have the memory, pass it through pynini.determinize first"
+        )
+    return ArcTable.from_fst(found)

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from wfstlm import _kernel
+from wfstlm import _kernel, limits
 from wfstlm.arrays import Floats, Ints
+from wfstlm.errors import InputError
 
 ARRAY_TYPES = {
     "offsets": np.int32,
@@ -80,3 +81,11 @@ class Automaton:
     def arcs(self) -> int:
         """Word arcs and back-off arcs."""
         return len(self.labels) + int(np.count_nonzero(self.backoff >= 0))
+
+
+def check_size(arcs: int) -> None:
+    if arcs > limits.ARCS:
+        raise InputError(
+            f"the model would have {arcs:,} arcs, and can have {limits.ARCS:,}; "
+            "use --cutoffs, or a lower order"
+        )

@@ -11,7 +11,7 @@ from wfstlm.errors import InputError, notice
 from wfstlm.text.vocabulary import EOS, EPSILON
 
 _CACHED_STATES = 4096
-_EPSILONS_A_WORD = 1000  # On average, before a walk is taken to be caught in a cycle.
+_DRAWS_A_WORD = 200_000  # Before a walk is taken to be caught in a cycle.
 
 
 def sample(a: Automaton, count: int, seed: int, max_words: int) -> Iterator[list[int]]:
@@ -38,29 +38,39 @@ def sample(a: Automaton, count: int, seed: int, max_words: int) -> Iterator[list
             np.append(p, weight).cumsum(),
         )
 
-    def draw(state: int) -> tuple[int, int]:
-        labels, targets, cumulative = choices(state)
-        if not cumulative[-1] > 0:
-            raise InputError(f"state {state} leads nowhere; trim the model with pynini.connect")
-        i = np.searchsorted(cumulative, rng.random() * cumulative[-1], "right")
-        if labels[i] >= 0 or not a.failure:
-            return max(int(labels[i]), EPSILON), int(targets[i])
-        # A failure arc stands for the words that have no arc here, so the others are drawn again.
-        for _ in range(1_000_000):
-            label, target = draw(int(targets[i]))
-            is_own = a.finals[state] < np.inf if label == EOS else label in labels
-            if label != EPSILON and not is_own:
-                return label, target
-        raise InputError("the model's failure arcs are not normalised; see wfstlm check")
+    def draw(state: int, left: Iterator[int]) -> tuple[int, int]:
+        """A failure arc stands for the words with no arc here, so any other is drawn again."""
+        failed: list[int] = []
+        for _ in left:
+            labels, targets, cumulative = choices(state)
+            if not 0 < cumulative[-1] < np.inf:
+                raise InputError(f"state {state} leads nowhere; trim the model with pynini.connect")
+            i = np.searchsorted(cumulative[:-1], rng.random() * cumulative[-1], "right")
+            label, target = int(labels[i]), int(targets[i])
+            if label < 0 and a.failure:
+                failed.append(state)
+                state = target
+                continue
+            while failed and label > EPSILON and not has_arc(failed[-1], label):
+                failed.pop()
+            if not failed:
+                return max(label, EPSILON), target
+            state = int(a.backoff[failed[-1]])
+        raise InputError("a walk never left the model's ε or failure arcs; see wfstlm check")
+
+    def has_arc(state: int, label: int) -> bool:
+        return bool(a.finals[state] < np.inf) if label == EOS else label in choices(state)[0]
 
     for _ in range(count):
         state, words = a.start, list[int]()
-        for _ in range(_EPSILONS_A_WORD * (max_words + 1)):
-            label, state = draw(state)
+        while True:
+            label, left = EPSILON, iter(range(_DRAWS_A_WORD))
+            while label == EPSILON:
+                label, state = draw(state, left)
             if label == EOS:
                 break
-            if label != EPSILON and len(words) == max_words:
+            if len(words) == max_words:
                 notice(f"a sentence was cut off at {max_words} words; raise --max-words")
                 break
-            words += [label] * (label != EPSILON)
+            words.append(label)
         yield words

@@ -19,8 +19,12 @@ if TYPE_CHECKING:
 ArcType = Literal["standard", "log", "log64"]
 
 FST_MAGIC = struct.pack("<i", 2125659606)
-_WEIGHTS = {"standard": np.dtype("<f4"), "log": np.dtype("<f4"), "log64": np.dtype("<f8")}
-_HEADER = struct.Struct("<iiQqqq")  # Version, flags, properties, start, states, arcs.
+WEIGHTS: dict[str, np.dtype[Any]] = {
+    "standard": np.dtype("<f4"),
+    "log": np.dtype("<f4"),
+    "log64": np.dtype("<f8"),
+}
+FST_HEADER = struct.Struct("<iiQqqq")  # Version, flags, properties, start, states, arcs.
 _VERSION = 2
 _EXPANDED_AND_MUTABLE = 3
 
@@ -146,21 +150,30 @@ class ArcTable:
         bare = fst.copy().set_input_symbols(None).set_output_symbols(None)
         data = bare.write_to_string()
         at = len(_preamble(fst.arc_type()))
-        start, states = _HEADER.unpack_from(data, at)[3:5]
-        body = np.frombuffer(data[at + _HEADER.size :], np.uint32)
-        state_type, arc_type = _record_types(fst.arc_type())
-        counts = _kernel.fst_arc_counts(body, states, state_type["final"].itemsize // 4)
-        in_state = _state_words(counts, state_type, arc_type)
-        arcs = body[~in_state].view(arc_type)
-        return cls(
-            sources=np.repeat(np.arange(states, dtype=np.int32), counts),
-            ilabels=arcs["ilabel"].copy(),
-            olabels=arcs["olabel"].copy(),
-            costs=arcs["cost"].astype(np.float64),
-            targets=arcs["target"].copy(),
-            finals=body[in_state].view(state_type)["final"].astype(np.float64),
-            start=start,
-        )
+        start, states = FST_HEADER.unpack_from(data, at)[3:5]
+        body = memoryview(data)[at + FST_HEADER.size :]
+        return cls.from_bytes(body, fst.arc_type(), start, states)[0]
+
+    @classmethod
+    def from_bytes(
+        cls, data: memoryview, arc_type: str, start: int, states: int
+    ) -> tuple[ArcTable, int]:
+        """Reads what follows a vector FST's header. Also returns how many bytes that was."""
+        body = np.frombuffer(data, np.uint32, len(data) // 4)
+        state_record, arc_record = _record_types(arc_type)
+        counts = _kernel.fst_arc_counts(body.view(np.uint8), states, WEIGHTS[arc_type].itemsize)
+        in_state = _state_words(counts, state_record, arc_record)
+        body = body[: len(in_state)]
+        arcs, finals = body[~in_state].view(arc_record), body[in_state].view(state_record)["final"]
+        return cls.from_records(arcs, counts, finals, start), body.nbytes
+
+    @classmethod
+    def from_records(cls, arcs: Any, counts: Ints, finals: Floats, start: int) -> ArcTable:
+        with np.errstate(invalid="ignore"):  # A signalling NaN is refused later, like any other.
+            costs, finals = arcs["cost"].astype(np.float64), finals.astype(np.float64)
+        sources = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+        ilabels, olabels, targets = (arcs[name].copy() for name in ("ilabel", "olabel", "target"))
+        return cls(sources, ilabels, olabels, costs, targets, finals, start)
 
     def to_fst(
         self,
@@ -208,7 +221,9 @@ def table_of(
 
 def fst_header(arc_type: str, start: int, states: int) -> bytes:
     """For an FST with no symbol tables."""
-    return _preamble(arc_type) + _HEADER.pack(_VERSION, 0, _EXPANDED_AND_MUTABLE, start, states, 0)
+    return _preamble(arc_type) + FST_HEADER.pack(
+        _VERSION, 0, _EXPANDED_AND_MUTABLE, start, states, 0
+    )
 
 
 def _preamble(arc_type: str) -> bytes:
@@ -217,7 +232,7 @@ def _preamble(arc_type: str) -> bytes:
 
 
 def _record_types(arc_type: str) -> tuple[np.dtype[Any], np.dtype[Any]]:
-    weight = _WEIGHTS[arc_type]
+    weight = WEIGHTS[arc_type]
     state = np.dtype([("final", weight), ("arcs", "<i8")])
     arc = np.dtype([("ilabel", "<i4"), ("olabel", "<i4"), ("cost", weight), ("target", "<i4")])
     return state, arc

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pynini
 
-from wfstlm.algebra.normal import DELTA, as_tree, trim, without_epsilon
+from wfstlm.algebra.normal import DELTA, as_tree, support, trim, without_epsilon
 from wfstlm.arrays import Floats, cost_of
 from wfstlm.automaton.convert import from_fst, to_table
 from wfstlm.automaton.operations import chains, reachable
@@ -104,20 +104,21 @@ def _of_acceptor(fst: pynini.Fst) -> Definition:
         raise InputError("its acceptor has failure arcs, which a class may not")
     table = trim(reachable(to_table(automaton, EPSILON)))
     if table.is_acyclic:
-        return _normalised(vocabulary, _determinised(without_epsilon(table), "log64"))
+        return _normalised(vocabulary, _determinised(without_epsilon(table)))
     if not table.is_deterministic:
         # Only without weights is it certain that determinising a cycle ends.
         if table.costs.any():
             notice("a class that is cyclic and not deterministic loses its weights")
-        table = _determinised(table.unweighted(), "standard")
+        table = support(table)
     return _normalised(vocabulary, table)
 
 
-def _determinised(table: ArcTable, arc_type: str) -> ArcTable:
+def _determinised(table: ArcTable) -> ArcTable:
     if table.is_deterministic:
         return table
+    support(table)  # Refuses one that explodes. In the log semiring OpenFst cannot be stopped.
     return ArcTable.from_fst(
-        pynini.determinize(table.to_fst(arc_type).rmepsilon(), delta=DELTA**0.5)
+        pynini.determinize(table.to_fst("log64").rmepsilon(), delta=DELTA**0.5)
     )
 
 

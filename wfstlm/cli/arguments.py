@@ -8,7 +8,7 @@ from dataclasses import asdict
 from typing import Any, TypeAlias
 
 from wfstlm.errors import UsageError
-from wfstlm.files import check_output
+from wfstlm.outputs import check_output
 from wfstlm.search.settings import CTC_SETTINGS, SearchSettings, read_settings
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"

@@ -16,7 +16,7 @@ from wfstlm.cli.arguments import (
 )
 from wfstlm.cli.output import print_json
 from wfstlm.errors import UsageError
-from wfstlm.files import check_output, write_lines
+from wfstlm.outputs import check_output, write_lines
 from wfstlm.text.preparation import FORMS
 
 _MODEL_OPTIONS = (

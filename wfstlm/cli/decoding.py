@@ -18,7 +18,7 @@ from wfstlm.cli.arguments import (
 )
 from wfstlm.cli.results import add_formats, print_results, print_words
 from wfstlm.errors import InputError, UsageError, naming
-from wfstlm.files import check_output, write_lines
+from wfstlm.outputs import check_output, write_lines
 from wfstlm.search.settings import CTC_FRAME_SECONDS, CTC_SETTINGS, UNKNOWN_PENALTY, SearchSettings
 
 if TYPE_CHECKING:
@@ -73,6 +73,7 @@ def add_commands(commands: Commands) -> None:
         "--viterbi", action="store_true", help="for lists: take the best path, not the sum"
     )
     parser.add_argument("--lattices", metavar="FAR", help="write the rescored lattices")
+    add_encoding(parser)
     add_formats(parser)
     add_search(parser, beams=False)
 
@@ -191,7 +192,7 @@ def rescore(args: Namespace) -> int:
         if args.ctm or args.json or args.lattices:
             raise UsageError("n-best lists have no times; rescore what decode --lattices wrote")
         for name, ranked in wfstlm.rescore(
-            args.lists, args.lm, viterbi=args.viterbi, **weights
+            args.lists, args.lm, viterbi=args.viterbi, encoding=args.encoding, **weights
         ).items():
             print(name, *ranked[0].words)
         return 0

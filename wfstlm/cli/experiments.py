@@ -16,7 +16,7 @@ from wfstlm.cli.arguments import (
 )
 from wfstlm.cli.building import parse_variant
 from wfstlm.cli.output import print_json
-from wfstlm.files import check_output
+from wfstlm.outputs import check_output
 from wfstlm.search.settings import SearchSettings
 
 
@@ -56,6 +56,7 @@ def add_commands(commands: Commands) -> None:
         "--beams", nargs="+", type=float, default=[], metavar="B", help="decode with each of these"
     )
     parser.add_argument("--html", metavar="FILE", help="also write a report with plots")
+    parser.add_argument("--csv", metavar="FILE", help="also write the table for a spreadsheet")
     parser.add_argument("--speech", metavar="DATA", help="also decode this transcribed folder")
     add_acoustics(parser, required=False)
     add_search(parser)
@@ -80,7 +81,7 @@ def add_commands(commands: Commands) -> None:
 
 def compare(args: Namespace) -> None:
     """build a corpus each way, and print size, perplexity and word error rate"""
-    from wfstlm.experiments.tables import comparison_table
+    from wfstlm.experiments.tables import comparison_table, write_csv
 
     options = {
         name: getattr(args, name)
@@ -90,9 +91,9 @@ def compare(args: Namespace) -> None:
         options["methods"] = ",".join(args.methods).split(",")
     if args.orders:
         options["orders"] = [order for orders in args.orders for order in orders]
-    if args.html:
+    for output in filter(None, (args.html, args.csv)):
         check_output(
-            args.html,
+            output,
             [*args.train, *args.lm, args.test, args.classes, args.am, args.lexicon, args.settings],
         )
     rows = wfstlm.compare(
@@ -106,6 +107,8 @@ def compare(args: Namespace) -> None:
         **options,
         **search_options(args, SearchSettings()),
     )
+    if args.csv:
+        write_csv(args.csv, rows)
     if args.json:
         print_json(rows)
     else:

@@ -15,7 +15,8 @@ from wfstlm.cli.arguments import (
 )
 from wfstlm.cli.output import print_fields
 from wfstlm.errors import naming
-from wfstlm.files import check_output, read_blocks
+from wfstlm.files import read_blocks
+from wfstlm.outputs import check_output
 
 
 def add_commands(commands: Commands) -> None:

@@ -12,7 +12,7 @@ from wfstlm.cli.arguments import (
     command,
 )
 from wfstlm.cli.output import print_fields
-from wfstlm.files import check_output
+from wfstlm.outputs import check_output
 
 
 def add_commands(commands: Commands) -> None:

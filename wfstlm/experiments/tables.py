@@ -1,9 +1,13 @@
 """Lays out the rows that `compare` measured."""
 
+import csv
+import io
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from wfstlm.experiments.report import Plot, Point, Section, Table
+from wfstlm.files import PathLike
+from wfstlm.outputs import write_pieces
 
 Row = dict[str, Any]
 Columns = Mapping[str, tuple[str, str]]  # A key of the rows, its heading and its format.
@@ -114,3 +118,17 @@ def comparison_sections(rows: Sequence[Row]) -> list[Section]:
         ),
     ]
     return [*sections, speech_section(rows)] if any("wer" in row for row in rows) else sections
+
+
+def write_csv(path: PathLike, rows: Sequence[Row]) -> None:
+    """The comparison's columns, unrounded."""
+    keys = [key for key in {**_naming(rows), **TEXT, **SPEECH} if any(key in row for row in rows)]
+    text = io.StringIO()
+    csv.writer(text).writerows([keys, *([_inert(row.get(key)) for key in keys] for row in rows)])
+    write_pieces(path, [text.getvalue().encode("utf-8-sig", "replace")])
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value

@@ -12,18 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfstlm import _kernel
+from wfstlm import _kernel, limits
 from wfstlm.arrays import Floats, Ints
 from wfstlm.errors import InputError, notice, some
 from wfstlm.files import Block
 from wfstlm.ngram.smoothing import Estimate
-from wfstlm.ngram.trie import MAX_ORDER, Level, trie_of
+from wfstlm.ngram.trie import Level, trie_of
 from wfstlm.parallel import in_order
 from wfstlm.text.vocabulary import BOS, EOS, RESERVED, UNKNOWN, Vocabulary
 
 ZERO = -99.0  # The log10 that stands for a probability of 0.
-_COUNT = re.compile(r"ngram\s*(\d+)\s*=\s*(\d+)")
-_SECTION = re.compile(r"\\(\d+)-grams:")
+_COUNT = re.compile(r"ngram\s*(\d{1,18})\s*=\s*(\d{1,18})")
+_SECTION = re.compile(r"\\(\d{1,18})-grams:")
 
 
 class NotArpa(InputError):
@@ -217,8 +217,8 @@ def _sections(lines: _Lines, tokenizer: _kernel.Tokenizer) -> list[list[Entries]
                 * bool(orders)
             )
             raise InputError(f"{lines.place}: expected {form}\\{len(orders) + 1}-grams:")
-        if len(orders) == MAX_ORDER:
-            raise InputError(f"{lines.place}: orders above {MAX_ORDER} are not supported")
+        if len(orders) == limits.ORDER:
+            raise InputError(f"{lines.place}: orders above {limits.ORDER} are not supported")
         orders.append(lines.entries(tokenizer, len(orders) + 1))
         line = lines.next()
     found = {n: sum(len(part.labels) for part in parts) for n, parts in enumerate(orders, 1)}

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wfstlm.errors import InputError
-from wfstlm.files import PathLike, writing
+from wfstlm.files import PathLike
+from wfstlm.outputs import writing
 from wfstlm.spill import windows_of
 
 MAGIC = b"\x89WFSTLM\n"
@@ -61,8 +62,11 @@ def read(stream: io.BufferedReader, name: str, kind: Kind) -> Iterator[Contents]
     """Maps the file. A missing or ill-typed entry met inside the block is reported as damage."""
     if not stream.peek(len(MAGIC)).startswith(MAGIC):
         raise InputError(f"{name}: this is not a wfstlm {kind.name}")
-    is_file = isinstance(stream, io.BufferedReader) and stream.seekable()
-    data = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) if is_file else stream.read()
+    data: Any = (
+        mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+        if stream.seekable()
+        else stream.read()
+    )
     try:
         start = len(MAGIC) + _LENGTH.size
         end = start + _LENGTH.unpack_from(data, len(MAGIC))[0]
@@ -99,8 +103,10 @@ def text_array(text: str) -> NDArray[np.uint8]:
 
 
 def _array(body: memoryview, dtype: str, shape: list[int], offset: int) -> NDArray[Any]:
-    if dtype not in _DTYPES or min(shape) < 0 or offset % _ALIGNMENT:
+    if dtype not in _DTYPES or min(shape) < 0 or offset % _ALIGNMENT or len(shape) > 8:
         raise ValueError("an array has an impossible type, shape or place")
+    if not all(type(size) is int for size in shape):
+        raise ValueError("an array's shape is not numbers")
     return np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape)
 
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from wfstlm.errors import InputError
-from wfstlm.files import PathLike, name_of, read_lines, write_lines
+from wfstlm.files import PathLike, name_of, read_lines
 from wfstlm.ngram.counts import Counts, Ngrams
 from wfstlm.ngram.trie import spelled
+from wfstlm.outputs import write_lines
 from wfstlm.text.corpus import amount
 from wfstlm.text.vocabulary import BOS, EOS, RESERVED, Vocabulary
 

@@ -16,7 +16,8 @@ from wfstlm.automaton.convert import from_table, to_table
 from wfstlm.automaton.nested import Grammar, automata, expanded
 from wfstlm.automaton.table import ArcTable
 from wfstlm.errors import InputError, UsageError
-from wfstlm.files import PathLike, writing
+from wfstlm.files import PathLike
+from wfstlm.outputs import writing
 from wfstlm.text.vocabulary import BOS, EPSILON, PHI, Vocabulary
 
 MAX_ARCS = 400  # Graphviz takes minutes over a few thousand.

@@ -5,31 +5,24 @@ from __future__ import annotations
 import io
 import os
 import shutil
-import struct
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wfstlm.automaton.table import FST_MAGIC
-from wfstlm.errors import InputError
-from wfstlm.files import PathLike, read_lines, reading, writing
+from wfstlm.errors import InputError, naming
+from wfstlm.files import PathLike, read_lines, reading
+from wfstlm.formats import fst_bytes
+from wfstlm.outputs import writing
 
 if TYPE_CHECKING:
     import pynini
 
-_FAR_MAGICS = (struct.pack("<i", 2125656924), struct.pack("<i", 5656924))  # STTable, STList.
-
 
 def read(stream: io.BufferedReader, name: str) -> pynini.Fst:
-    import pynini
-
-    try:
-        return pynini.Fst.read_from_string(stream.read())
-    except (OSError, MemoryError, ValueError, RuntimeError):
-        raise InputError(
-            f"{name}: the FST is cut short, damaged or of a type that pynini cannot read"
-        ) from None
+    with naming(name):
+        return fst_bytes.parse(stream.read())[""]
 
 
 def read_file(path: PathLike) -> pynini.Fst:
@@ -51,7 +44,7 @@ def holds_fsts(path: PathLike) -> bool:
     if os.fspath(path) == "-" or not Path(path).is_file():
         return False
     with reading(path) as stream:
-        return stream.peek(4).startswith((FST_MAGIC, *_FAR_MAGICS))
+        return stream.peek(4).startswith((FST_MAGIC, *fst_bytes.FAR_MAGICS))
 
 
 def read_archive(path: PathLike) -> list[pynini.Fst]:
@@ -72,23 +65,8 @@ def write_archive(path: PathLike, fsts: Iterable[tuple[str, pynini.Fst]]) -> Non
 
 def read_named(path: PathLike) -> dict[str, pynini.Fst]:
     """The FSTs of a FAR, or the one of an FST file."""
-    import pynini
-
-    name = os.fspath(path)
-    with reading(path) as stream:
-        if stream.peek(4).startswith(FST_MAGIC):
-            return {Path(path).stem: read(stream, name)}
-    try:
-        archive, fsts = pynini.Far(name), dict[str, pynini.Fst]()
-        while not archive.done():
-            key = archive.get_key()
-            fsts[f"{key}/{len(fsts)}" if key in fsts else key] = archive.get_fst()
-            archive.next()
-        if not archive.error():
-            return fsts
-    except (OSError, MemoryError, ValueError, RuntimeError):
-        pass
-    raise InputError(f"{name}: the archive is compressed, cut short or damaged")
+    with reading(path) as stream, naming(os.fspath(path)):
+        return {key or Path(path).stem: fst for key, fst in fst_bytes.parse(stream.read()).items()}
 
 
 def read_symbols(path: PathLike, encoding: str = "utf-8") -> dict[str, int]:
@@ -97,7 +75,7 @@ def read_symbols(path: PathLike, encoding: str = "utf-8") -> dict[str, int]:
     taken = set()
     for place, line in read_lines(path, encoding):
         word, *rest = line.split()
-        if len(rest) != 1 or not rest[0].isdecimal() or int(rest[0]) >= 2**31:
+        if len(rest) != 1 or not rest[0].isdecimal() or len(rest[0]) > 10 or int(rest[0]) >= 2**31:
             raise InputError(f"{place}: expected 'word label', with a label from 0 to 2^31 - 1")
         if word in symbols or int(rest[0]) in taken:
             raise InputError(f"{place}: {word!r} or its label is listed twice")

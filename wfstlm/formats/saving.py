@@ -13,13 +13,14 @@ from wfstlm.automaton.exact import exact_table
 from wfstlm.automaton.nested import automata, expanded
 from wfstlm.automaton.table import ArcTable, ArcType
 from wfstlm.errors import InputError, UsageError, notice
-from wfstlm.files import COMPRESSORS, PathLike, write_lines, write_pieces, writing, writing_text
+from wfstlm.files import PathLike
 from wfstlm.formats import arpa_writing, att, kaldi, openfst, wlm
 from wfstlm.formats.stored import Stored
 from wfstlm.ngram.canonical import Canonical, canonical_automaton
 from wfstlm.ngram.recovery import NoNgrams, ngrams_of
 from wfstlm.ngram.smoothing import Estimate
 from wfstlm.ngram.trie import Level
+from wfstlm.outputs import COMPRESSORS, write_lines, write_pieces, writing, writing_text
 from wfstlm.text.preparation import Preparation
 from wfstlm.text.vocabulary import EPSILON, PHI
 

@@ -1,7 +1,6 @@
 """The .wlm file."""
 
 import io
-import operator
 from collections.abc import Mapping
 from typing import Any
 
@@ -66,10 +65,11 @@ def _typed(arrays: Mapping[str, Any], i: int, types: Mapping[str, Any]) -> dict[
 
 
 def _automaton(i: int, shape: Mapping[str, Any], arrays: Mapping[str, Any]) -> Automaton:
-    start, empty = (operator.index(shape[key]) for key in ("start", "empty"))
-    return Automaton(
-        **_typed(arrays, i, ARRAY_TYPES), start=start, empty=empty, failure=shape["failure"]
-    )
+    if [type(shape[key]) for key in ("start", "empty", "failure")] != [int, int, bool]:
+        raise ValueError("an automaton's fields have the wrong types")
+    automaton = Automaton(**_typed(arrays, i, ARRAY_TYPES), **shape, sound=False)
+    automaton.kernel  # noqa: B018
+    return automaton
 
 
 def _orders(shapes: list[Any], arrays: Mapping[str, Any], labels: int) -> list[PackedOrder]:

@@ -27,10 +27,15 @@ def perplexity_increases(levels: list[Level], estimates: list[Estimate]) -> list
         (p, weights), below = estimates[n], estimates[n - 1].probabilities[level.suffix]
         unseen_below, old = reserved(level, below)[level.history], weights[level.history]
         unseen = old * unseen_below
-        new = (unseen + p) / (unseen_below + below)
-        gain = p * np.log(new * below / p) + unseen * np.log(new / np.where(old > 0, old, 1))
+        new = ratio(unseen + p, unseen_below + below)
+        gain = p * _log(ratio(new * below, p)) + unseen * _log(ratio(new, old))
         increases.append(np.expm1(np.minimum(-joint[n - 1][level.history] * gain, 700)))
     return increases
+
+
+def _log(values: Floats) -> Floats:
+    """Finite at 0, so that 0 · log 0 is 0."""
+    return np.log(np.maximum(values, 1e-300))
 
 
 def threshold_for_size(levels: list[Level], increases: list[Floats], size: int) -> float:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wfstlm.arrays import Bools, Ints, cost_of
-from wfstlm.automaton.automaton import ARRAY_TYPES, Automaton
+from wfstlm.automaton.automaton import ARRAY_TYPES, Automaton, check_size
 from wfstlm.ngram.smoothing import Estimate
 from wfstlm.ngram.trie import Level
 from wfstlm.parallel import in_order
@@ -53,6 +53,7 @@ def backoff_automaton(levels: list[Level], estimates: list[Estimate], failure: b
         np.cumsum([0, *map(np.count_nonzero, masks)]) for masks in (is_arc, is_state)
     )
     arcs, states = first_arc[-1], first_state[-1]
+    check_size(arcs + states)
     # Fresh memory is most of the cost, so each order is written straight into its place.
     sizes = dict.fromkeys(["labels", "costs", "targets"], arcs) | {"offsets": states + 1}
     a: dict[str, Any] = {

@@ -10,13 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from wfstlm import _kernel
+from wfstlm import _kernel, limits
 from wfstlm.arrays import Floats, Ints, offsets_of, pair_keys, sums_by
 from wfstlm.errors import UsageError
 from wfstlm.ngram.discounts import spectrum_of
 from wfstlm.parallel import in_parts, parts_of, together
-
-MAX_ORDER = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +62,8 @@ class Level:
 
 
 def checked_order(order: int) -> int:
-    if not 1 <= operator.index(order) <= MAX_ORDER:
-        raise UsageError(f"the order must be from 1 to {MAX_ORDER}, not {order}")
+    if not 1 <= operator.index(order) <= limits.ORDER:
+        raise UsageError(f"the order must be from 1 to {limits.ORDER}, not {order}")
     return int(order)
 
 

@@ -5,15 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pynini
-
+from wfstlm import _kernel
 from wfstlm.acoustic.lexicon import LexiconLike, as_lexicon, pronunciations
 from wfstlm.acoustic.tokens import Tokens, TokensLike
 from wfstlm.errors import InputError, UsageError
 from wfstlm.files import PathLike
-from wfstlm.model import Model, as_model, stored_of
+from wfstlm.model import Model, as_model, searched
 from wfstlm.search.coverage import missing_words
 from wfstlm.search.ctc_graph import ROOT, Builder
 from wfstlm.search.ctc_reader import CtcReader, Speller
@@ -27,6 +26,9 @@ from wfstlm.search.settings import (
 from wfstlm.search.spelling import from_lexicon, spell
 from wfstlm.search.stream import Engine, Hypothesis, Stream
 from wfstlm.text.vocabulary import UNKNOWN
+
+if TYPE_CHECKING:
+    import pynini
 
 _CACHED_HOT_WORDS = 8
 
@@ -75,7 +77,7 @@ class CtcDecoder:
             Tokens.of(tokens, blank, delimiter, encoding, lexicon is not None),
             as_model(lm),
         )
-        self._vocabulary, grammar, _ = stored_of(self._lm)
+        self._vocabulary, grammar = searched(self._lm)
         words, listed = self._lm.words, list[str]()
         if lexicon is None:
             self._spellings = spell(
@@ -119,7 +121,7 @@ class CtcDecoder:
             wider = replace(settings, beam=beam + max((bonus for _, bonus in hot_words), default=0))
             return Engine(
                 network,
-                grammar.kernel,
+                grammar,
                 wider,
                 frame_seconds,
                 nbest=nbest,
@@ -129,6 +131,7 @@ class CtcDecoder:
 
         self._engine = engine
         engine(())
+        _kernel.release_memory()
 
     @property
     def missing_words(self) -> list[str]:

@@ -20,6 +20,7 @@ from wfstlm.text.vocabulary import UNKNOWN
 ROOT = 0  # Where any word may begin.
 # Two columns after the tokens' spell an unknown word: its best first token, and what follows.
 UNKNOWN_FIRST, UNKNOWN_MORE = range(2)
+_TYPES = (np.int32, np.int32, np.int32, np.float64, np.int32, np.uint8)  # Of an arc's fields.
 
 
 class Moves(NamedTuple):
@@ -58,12 +59,14 @@ class Builder:
         fields = np.broadcast_arrays(
             np.atleast_1d(sources), np.add(columns, 1), words, costs, targets, part
         )
-        self.arcs.append(list(fields))
+        self.arcs.append([a.astype(kind) for a, kind in zip(fields, _TYPES, strict=True)])
 
     def graph(self) -> Graph:
+        """Uses the builder up."""
         sources, ilabels, olabels, costs, targets, parts = map(
             np.concatenate, zip(*self.arcs, strict=True)
         )
+        self.arcs.clear()
         finals = np.full(self.states, np.inf)
         finals[np.concatenate(self.finals)] = 0
         return Graph(ArcTable(sources, ilabels, olabels, costs, targets, finals, ROOT), parts)

@@ -24,7 +24,7 @@ from wfstlm.arrays import Floats
 from wfstlm.automaton.table import ArcTable
 from wfstlm.errors import InputError
 from wfstlm.files import PathLike
-from wfstlm.model import Model, as_model, stored_of
+from wfstlm.model import Model, as_model, searched
 from wfstlm.search.coverage import missing_words
 from wfstlm.search.network import hmm_graph
 from wfstlm.search.settings import SearchSettings
@@ -72,7 +72,7 @@ class Decoder:
     ) -> None:
         settings = SearchSettings(beam, max_active, lm_weight, word_penalty)
         self._am, self._lm, lexicon = as_acoustic_model(am), as_model(lm), as_lexicon(lexicon)
-        self._parts, (vocabulary, grammar, _) = parts_of(self._am), stored_of(self._lm)
+        self._parts, (vocabulary, grammar) = parts_of(self._am), searched(self._lm)
         phones, words = (
             symbol_table(["<eps>", *self._am.phones], "phones"),
             vocabulary.symbol_table(),
@@ -87,9 +87,9 @@ class Decoder:
         network = hmm_graph(self._parts.units, self._lexicon).compiled(len(vocabulary))
         self._reader = Reader(vocabulary, self._parts.units.columns)
         self._engine = Engine(
-            network, grammar.kernel, settings, FRAME_SECONDS, nbest=nbest, lattice_beam=lattice_beam
+            network, grammar, settings, FRAME_SECONDS, nbest=nbest, lattice_beam=lattice_beam
         )
-        self._first_pass = Engine(network, grammar.kernel, settings, FRAME_SECONDS, align=True)
+        self._first_pass = Engine(network, grammar, settings, FRAME_SECONDS, align=True)
 
     @property
     def missing_words(self) -> list[str]:

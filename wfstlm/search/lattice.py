@@ -5,11 +5,10 @@ from __future__ import annotations
 import heapq
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import NamedTuple
+from dataclasses import asdict, astuple, dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pynini
 
 from wfstlm import _kernel
 from wfstlm.arrays import Bools, Floats, Ints
@@ -19,7 +18,11 @@ from wfstlm.files import PathLike
 from wfstlm.model import Model, as_model, stored_of
 from wfstlm.text.vocabulary import UNKNOWN, symbol_table
 
+if TYPE_CHECKING:
+    import pynini
+
 _MAX_LINKS = 20_000_000
+_LARGEST = 1e15  # No time, cost or weight comes near it.
 
 
 @dataclass(frozen=True)
@@ -101,13 +104,14 @@ class Lattice:
     @classmethod
     def from_fst(cls, fst: pynini.Fst) -> Lattice:
         """Reads what `to_fst` wrote, also after pruning."""
-        table, inputs, words = (
-            ArcTable.from_fst(pynini.connect(fst).topsort()),
-            fst.input_symbols(),
-            fst.output_symbols(),
-        )
+        import pynini
+
+        whole, inputs, words = ArcTable.from_fst(fst), fst.input_symbols(), fst.output_symbols()
         try:
-            if inputs is None or words is None or not table.is_acyclic or table.start:
+            if inputs is None or words is None or not whole.is_acyclic:
+                raise ValueError
+            table = ArcTable.from_fst(pynini.connect(fst).topsort())
+            if table.start or not all(map(words.member, set(table.olabels.tolist()) - {0})):
                 raise ValueError
             scales = Scales(
                 **{key: float(value) for key, value in json.loads(inputs.name()).items()}
@@ -117,7 +121,7 @@ class Lattice:
             )
             starts, ends, acoustic, lm = facts.T
             if (
-                not np.isfinite(facts).all()
+                not (np.abs([*facts.ravel(), *astuple(scales)]) < _LARGEST).all()
                 or ((table.olabels == 0) != (table.targets == table.states - 1)).any()
             ):
                 raise ValueError

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pynini
-import pywrapfst
 
 from wfstlm import _kernel
 from wfstlm.acoustic.units import Units
 from wfstlm.arrays import Ints, offsets_of, pair_keys, ranges
 from wfstlm.automaton.table import ArcTable
+
+if TYPE_CHECKING:
+    import pynini
 
 
 class Part(IntEnum):
@@ -61,6 +62,9 @@ def hmm_graph(units: Units, lexicon: pynini.Fst) -> Graph:
 
 def _in_context(units: Units, lexicon: pynini.Fst) -> ArcTable:
     """C∘L, in which contexts that are tied to one unit share its arc."""
+    import pynini
+    import pywrapfst
+
     composed = pynini.compose(units.context.to_fst(), ArcTable.from_fst(lexicon).to_fst())
     mapper = pywrapfst.EncodeMapper(composed.arc_type(), encode_labels=True)
     merged = pynini.determinize(composed.rmepsilon().encode(mapper), delta=1e-6)

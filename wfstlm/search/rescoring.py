@@ -23,6 +23,7 @@ def rescore(
     lm_weight: float = SearchSettings.lm_weight,
     word_penalty: float = SearchSettings.word_penalty,
     viterbi: bool = False,
+    encoding: str = "utf-8",
 ) -> dict[str, list[Alternative]]:
     """Gives each alternative its cost under `lm`, and sorts each list by the new total.
 
@@ -30,7 +31,7 @@ def rescore(
     """
     SearchSettings(lm_weight=lm_weight, word_penalty=word_penalty)
     model = as_model(lm)
-    lists = read_nbest(nbest) if isinstance(nbest, str | os.PathLike) else nbest
+    lists = read_nbest(nbest, encoding) if isinstance(nbest, str | os.PathLike) else nbest
     # A model with no <unk> leaves unknown words out of its score, which must not favour them.
     is_closed = not model.info()["unk"]
 
@@ -56,9 +57,9 @@ def nbest_lines(name: str, entries: Sequence[Alternative]) -> Iterator[str]:
     return (f"{name}\t{e.acoustic_cost:.4f}\t{e.lm_cost:.4f}\t{' '.join(e.words)}" for e in entries)
 
 
-def read_nbest(path: PathLike) -> dict[str, list[Alternative]]:
+def read_nbest(path: PathLike, encoding: str = "utf-8") -> dict[str, list[Alternative]]:
     lists: dict[str, list[Alternative]] = {}
-    for place, line in read_lines(path):
+    for place, line in read_lines(path, encoding):
         try:
             name, acoustic, lm, *words = line.split()
             entry = Alternative(tuple(words), float(acoustic), float(lm))

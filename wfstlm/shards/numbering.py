@@ -16,13 +16,11 @@ import numpy as np
 
 from wfstlm import _kernel
 from wfstlm.arrays import Floats, Ints
-from wfstlm.errors import InputError
+from wfstlm.automaton.automaton import check_size
 from wfstlm.shards.counting import Rule, Shard
 from wfstlm.shards.workplace import Workplace
 from wfstlm.spill import Column, mapped, take
 from wfstlm.text.vocabulary import EOS
-
-MAX_ARCS = 2**31 - 1
 
 
 class Placed(NamedTuple):
@@ -89,11 +87,7 @@ def number(
             sizes[:, length, i] = len(order.oldest), order.states, order.arcs
         bigrams = shard.orders[0]
         is_state[bigrams.oldest[:]] = bigrams.is_state[:] if rule.drops else True
-    if (arcs := int(sizes[1:].sum())) > MAX_ARCS:
-        raise InputError(
-            f"the model would have {arcs:,} arcs, and can have {MAX_ARCS:,}; "
-            "use --cutoffs, or a lower order"
-        )
+    check_size(int(sizes[1:].sum()))
     histories = np.cumsum(sizes[0], axis=1) - sizes[0]
     states, first_arcs = (np.cumsum(each).reshape(each.shape) - each for each in sizes[1:])
     placed = [

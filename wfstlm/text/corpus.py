@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from wfstlm import _kernel
+from wfstlm import _kernel, limits
 from wfstlm.arrays import Bools, Floats, Ints
 from wfstlm.errors import InputError, notice
 from wfstlm.files import Block, PathLike, name_of, read_blocks
@@ -87,7 +87,10 @@ class TextReader:
                 )
             block = _take_weights(block, weights) if self._weighted else block
             block = block._replace(text=self._prepare(block.text))
-            if len(tokens := encode(self._tokenizer, block, grow=True)):
+            tokens = encode(self._tokenizer, block, grow=True)
+            if self._tokenizer.longest > limits.WORD_BYTES:
+                raise _long_word(block)
+            if len(tokens):
                 is_empty = False
                 yield tokens, np.array(weights)
         if is_empty:
@@ -97,6 +100,15 @@ class TextReader:
     def vocabulary(self) -> tuple[Vocabulary, Ints]:
         """The words that were read, and the label of each number."""
         return Vocabulary.sorting(self._tokenizer)
+
+
+def _long_word(block: Block) -> InputError:
+    longest = max(block.text.split(), key=lambda word: len(word.encode()))
+    line = block.first_line + block.text.count("\n", 0, block.text.index(longest))
+    return InputError(
+        f"{block.source}:{line}: a word of over {limits.WORD_BYTES:,} bytes; "
+        "put spaces between words, or use --characters"
+    )
 
 
 def _files_in(text: Text) -> list[str]:
@@ -134,6 +146,8 @@ def amount(field: str, place: str, remedy: str) -> float:
         value = math.nan
     if not 0 <= value < math.inf:
         raise InputError(f"{place}: {field!r} is not a finite number, 0 or more; {remedy}")
+    if value > limits.WEIGHT:
+        raise InputError(f"{place}: {field[:30]!r} is above {limits.WEIGHT:g}; scale them all down")
     return value
 
 

@@ -1,0 +1,150 @@
+"""Calls the kernel's entry points with arrays that are nearly, but not quite, what it expects."""
+
+import numpy as np
+
+from tests.fuzz.damage import FIELDS, FLOATS, NUMBERS
+from tests.fuzz.readers import each
+from wfstlm import _kernel
+from wfstlm.text.vocabulary import RESERVED
+
+
+def spoilt(rng, values, dtype):
+    values = list(values)
+    if values and rng.random() < 0.12:
+        values[rng.randrange(len(values))] = rng.choice(FLOATS if "f" in dtype else NUMBERS)
+    return np.array(values[: -1 if rng.random() < 0.02 else None]).astype(dtype)
+
+
+def ints(rng, size, below):
+    return spoilt(rng, (rng.randrange(max(below, 1)) for _ in range(size)), "i4")
+
+
+def floats(rng, size, dtype="f8"):
+    return spoilt(rng, (rng.uniform(-0.2, 3) for _ in range(size)), dtype)
+
+
+def offsets(rng, rows, size):
+    return spoilt(rng, [0, *sorted(rng.randint(0, size) for _ in range(rows - 1)), size], "i4")
+
+
+def matrix(values, width):
+    return values[: len(values) // width * width].reshape(-1, width)
+
+
+def sentences(rng):
+    tokens = [t for _ in range(rng.randrange(40)) for t in (2, *rng.choices(range(4, 8), k=2), 3)]
+    return spoilt(rng, tokens, "i4")
+
+
+def automaton(rng):
+    states, arcs = rng.randint(1, 5), rng.randrange(60)
+    backoff = spoilt(
+        rng, (rng.randrange(-1, s + (rng.random() < 0.1)) for s in range(states)), "i4"
+    )
+    return _kernel.Automaton(
+        offsets(rng, states, arcs),
+        np.sort(ints(rng, arcs, 8) + rng.choice([0, 4, 4, 2**30 - 6])),
+        floats(rng, arcs, "f4"),
+        ints(rng, arcs, states),
+        backoff,
+        floats(rng, states, "f4"),
+        floats(rng, states, "f4"),
+        rng.randrange(states),
+        0,
+        rng.random() < 0.7,
+    )
+
+
+def text(rng):
+    tokenizer = _kernel.Tokenizer("".join(f"{word}\n" for word in [*RESERVED, "a", "b", "é" * 40]))
+    fields = rng.choice([FIELDS, ["a", "b", "-1.5", "-2", "\n", "\n", "long-enough-to-hash"]])
+    given = "".join(
+        rng.choice(fields) + rng.choice(["", " ", " ", "\t"]) for _ in range(rng.randrange(200))
+    )
+    size, length = rng.randrange(6), rng.randint(1, 3)
+    histories = matrix(ints(rng, 3 * length, 8), length)
+    numbers = floats(rng, size, "f4"), floats(rng, size, "f4")
+    each(
+        lambda: tokenizer.parse_arpa(given, rng.choice([0, 1, 1, 2, 3, 2**40]), rng.random() < 0.5),
+        lambda: tokenizer.encode(given, rng.random() < 0.5, rng.random() < 0.5),
+        lambda: tokenizer.format_arpa(histories, ints(rng, size, 3), ints(rng, size, 8), *numbers),
+        lambda: automaton(rng).score_line(tokenizer, given, False),
+        lambda: _kernel.Tokenizer(given).sorted(),
+    )
+    assert _kernel.count_lines(given) == given.count("\n")
+
+
+def ngrams(rng):
+    tokens, order, size = sentences(rng), rng.choice([0, 1, 2, 3, 3, 5, 65]), rng.randrange(200)
+    weights, labels = floats(rng, rng.choice([0, len(tokens)])), rng.choice([-1, 0, 8, 8, 8, 8])
+    cuts = ints(rng, rng.randrange(5), 8).astype(int) << 32
+    queries = ints(rng, size, 4), ints(rng, size, 9)
+    each(
+        lambda: _kernel.count_ngrams(tokens, weights, labels, order),
+        lambda: _kernel.scatter(tokens, weights, rng.choice([0, 2, 10**6]), order, cuts),
+        lambda: _kernel.count_shard(matrix(tokens, order or 1), weights[:0], labels),
+        lambda: _kernel.number_by_word(tokens, np.arange(8)),
+        lambda: _kernel.sort_ngrams(*queries, 4),
+        lambda: _kernel.find_ngrams(offsets(rng, 4, size), ints(rng, size, 9), *queries),
+        lambda: _kernel.RowTable(rng.randint(0, 3)).number(matrix(tokens, 2)),
+        lambda: _kernel.fst_arc_counts(ints(rng, size, 2).view("u1"), rng.randrange(9), 4),
+        lambda: _kernel.suffix_costs(
+            offsets(rng, 4, 3), ints(rng, 3, 4), floats(rng, 3), floats(rng, 4), True
+        ),
+    )
+
+
+def packed(rng):
+    orders = []
+    for size in [8, *(rng.randrange(140) for _ in range(rng.randrange(3)))]:
+        widths = [rng.choice([3, 3, 3, 3, 8, 8, 31, 31, rng.randrange(34)]) for _ in range(4)]
+        rows = np.array([[rng.randrange(8), 1, 0, min(i, 7)] for i in range(size + 1)], "i4")
+        books = floats(rng, 2, "f4"), floats(rng, 2, "f4")
+        bases = ints(rng, size // 64 + 1, 3)
+        orders.append(_kernel.PackedOrder(_kernel.pack(rows, widths), bases, *books, size, widths))
+    each(lambda: orders[-1].field(rng.randrange(5)))
+    _kernel.PackedTrie(tuple(orders)).score(sentences(rng), True)
+
+
+def grammars(rng):
+    grammar = plain = automaton(rng)
+    if rng.random() < 0.5:
+        grammar = _kernel.Hierarchy(plain, automaton(rng), ints(rng, 2, 1).tolist())
+        each(lambda hierarchy=grammar: hierarchy.tag(sentences(rng)))
+    if rng.random() < 0.3:
+        grammar = _kernel.Mixture(plain, grammar, rng.choice([0.5, 0.5, *FLOATS]))
+    each(
+        lambda: grammar.score(sentences(rng), rng.random() < 0.5),
+        lambda: grammar.predict(sentences(rng)[:2], 9),
+        lambda: plain.follow(ints(rng, 9, 2), ints(rng, 9, 9)),
+        lambda: plain.fst_states(0, rng.randrange(6), ints(rng, 12, 9)),
+        lambda: _kernel.rescore(grammar, offsets(rng, 3, 5), ints(rng, 5, 8), ints(rng, 5, 3), 999),
+        lambda: search(rng, grammar),
+    )
+
+
+def search(rng, grammar):
+    states, arcs = rng.randint(1, 5), rng.randrange(20)
+    inputs, parts = np.sort(ints(rng, arcs, 4)), ints(rng, arcs, 3).astype("u1")
+    outputs = spoilt(rng, rng.choices([0, 0, 0, 4, 5, 6, 9], k=arcs), "i4")
+    network = _kernel.Network(
+        offsets(rng, states, arcs),
+        inputs,
+        outputs,
+        parts,
+        floats(rng, arcs),
+        ints(rng, arcs, states),
+        floats(rng, states),
+        0,
+        8,
+        rng.random() < 0.5,
+    )
+    weights = [*floats(rng, 3).tolist(), 0]
+    flags = rng.random() < 0.5, rng.random() < 0.5
+    running = _kernel.Search(network, grammar, 10, rng.choice([1, 5, 99]), *weights[:3], *flags)
+    steps = [running.begin, running.lattice, lambda: running.best(rng.random() < 0.5).links]
+    steps += [lambda: running.advance(-matrix(floats(rng, 12, "f4"), 3))] * 2
+    each(*[running.begin] * (rng.random() < 0.9), *rng.choices(steps, k=8))
+
+
+TARGETS = {f"kernel.{target.__name__}": target for target in (text, ngrams, packed, grammars)}

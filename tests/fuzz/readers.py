@@ -1,0 +1,133 @@
+"""Each reader, with a good file to damage, and what a user would do with the result."""
+
+import gzip
+import json
+import struct
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+import pynini
+import pywrapfst
+
+import wfstlm
+from tests import tones
+from tests.conftest import ROOT
+from tests.fuzz.damage import as_bytes, as_container, as_text
+from wfstlm.acoustic.emissions import read_emissions
+
+RELEASED = ROOT / "tests/released"
+TEXT = ["a b c", "a b d", "c a b", "d", "b b a c"]
+TOKENS = ["_", "|", "a", "b", "c", "d"]
+LOGITS = 5 * np.eye(6, dtype=np.float32)[[2, 1, 3, 0, 1, 4]]
+SOUND = tones.speak("a", np.random.default_rng(0))
+
+
+def each(*steps):
+    """One refusal must not hide the faults of the other steps."""
+    for step in steps:
+        with suppress(wfstlm.InputError):
+            step()
+
+
+def use_model(folder, source):
+    model = wfstlm.load(source)
+    each(
+        lambda: model.perplexity([*TEXT, "x a y"]),
+        lambda: model.score("a x b", viterbi=True),
+        lambda: model.word_scores("a b x"),
+        lambda: model.predict("a"),
+        model.info,
+        model.check,
+        lambda: model.sample(1, max_words=4),
+        lambda: model.prune(threshold=0.01).score("a"),
+        lambda: model.compact().score("a"),
+        lambda: model.save(folder / "out.arpa"),
+        lambda: wfstlm.draw(model),
+        lambda: wfstlm.CtcDecoder(TOKENS, model, blank=0, nbest=2).decode(LOGITS),
+    )
+
+
+def use_am(path):
+    am = wfstlm.load_am(path)
+    each(am.to_fst, lambda: wfstlm.Decoder(am, tones.LEXICON, RELEASED / "phi.wlm").decode(SOUND))
+
+
+def use_lattices(path):
+    for lattice in wfstlm.load_lattices(path).values():
+        each(lattice.best, lattice.to_fst, partial(lattice.nbest, 3))
+        each(partial(lattice.rescore, RELEASED / "phi.wlm"))
+
+
+def any_fst(folder, rng):
+    """Cycles of ε and φ arcs, at any cost."""
+    fst, symbols = pynini.Fst(), pywrapfst.SymbolTable()
+    for symbol in ["<eps>", "<phi>", "<s>", "</s>", "a", "b"]:
+        symbols.add_symbol(symbol)
+    fst.add_states(states := rng.randint(1, 5))
+    for _ in range(rng.randrange(10)):
+        label, cost = rng.choice([0, 0, 0, 1, 2, 3, 4, 4, 4, 5, 5]), rng.choice([0, 0.5, 1, 3, -1])
+        fst.add_arc(rng.randrange(states), pynini.Arc(label, label, cost, rng.randrange(states)))
+    fst.set_start(0).set_final(rng.randrange(states)).set_input_symbols(symbols)
+    each(lambda: wfstlm.build(TEXT, classes={"X": fst}).score("a b"))
+    each(lambda: wfstlm.build([fst]).score("a b"))
+    use_model(folder, fst)
+
+
+def targets(folder):
+    model, am = wfstlm.load(RELEASED / "phi.wlm"), wfstlm.load_am(RELEASED / "monophones.am")
+    ctc = wfstlm.CtcDecoder(TOKENS, model, blank=0)
+    for name in ("lm.arpa", "lm.fst", "lm.txt"):
+        model.save(folder / name)
+    pywrapfst.convert(model.to_fst(), "const").write(folder / "const.fst")
+    wfstlm.count(TEXT, folder / "counts")
+    np.save(folder / "one.npy", LOGITS)
+    np.savez_compressed(folder / "two.npz", x=LOGITS, y=LOGITS)
+    ark = b"u \0BFM " + struct.pack("<bibi", 4, 6, 4, 6) + LOGITS.tobytes()
+    lexicon = "".join(f"{word} 0.5 {p}\n" for word, own in tones.LEXICON.items() for p in own)
+
+    def fuzz(good, damage, use):
+        data = good.read_bytes() if hasattr(good, "read_bytes") else good
+
+        def case(rng):
+            # A new file, since the last one may still be mapped.
+            (path := folder / "damaged").unlink(missing_ok=True)
+            path.write_bytes(damage(data, rng))
+            use(path)
+
+        return case
+
+    def decode(path):
+        return [ctc.decode(matrix) for _, matrix in read_emissions(path)]
+
+    def build(**options):
+        return wfstlm.build(**{"text": TEXT, **options}).perplexity(TEXT)
+
+    load = partial(use_model, folder)
+    return {
+        **{path.name: fuzz(path, as_container, load) for path in sorted(RELEASED.glob("*.wlm"))},
+        **{path.name: fuzz(path, as_container, use_am) for path in sorted(RELEASED.glob("*.am"))},
+        "arpa": fuzz(folder / "lm.arpa", as_text, load),
+        "gzip": fuzz(gzip.compress((folder / "lm.arpa").read_bytes(), mtime=0), as_bytes, load),
+        "vector": fuzz(folder / "lm.fst", as_bytes, load),
+        "const": fuzz(folder / "const.fst", as_bytes, load),
+        "att": fuzz(folder / "lm.txt", as_text, load),
+        "cycles": partial(any_fst, folder),
+        "far": fuzz(RELEASED / "lattices.far", as_bytes, use_lattices),
+        "counts": fuzz(folder / "counts", as_text, lambda path: build(text=path, counts=True)),
+        "weights": fuzz(
+            b"1 a b\n2.5 b c a\n3 d\n", as_text, lambda p: build(text=p, weighted=True)
+        ),
+        "classes": fuzz(b"X\ta b\t2\nX\tc\nY\td\t1\n", as_text, lambda path: build(classes=path)),
+        "lexicon": fuzz(
+            lexicon.encode(), as_text, lambda p: wfstlm.Decoder(am, p, model).decode(SOUND)
+        ),
+        "tokens": fuzz(
+            json.dumps(dict(zip(TOKENS, range(6), strict=True)), indent=1).encode(),
+            as_text,
+            lambda path: wfstlm.CtcDecoder(path, model, blank=0).decode(LOGITS),
+        ),
+        "npy": fuzz(folder / "one.npy", as_bytes, decode),
+        "npz": fuzz(folder / "two.npz", as_bytes, decode),
+        "ark": fuzz(ark, as_bytes, decode),
+    }

@@ -1,0 +1,10 @@
+"""The most that wfstlm takes. docs/limits.md lists these for users."""
+
+ORDER = 64
+ARCS = 2**31 - 1
+LINE_CHARACTERS = 1 << 29
+WORD_BYTES = 1 << 16
+WEIGHT = 1e18  # Of a sentence or a class member, and of a count.
+ADDED_STATES = 30_000  # By making an acceptor deterministic.
+# Past this many bytes, a compressed file may expand only so many times.
+FREE_EXPANSION, EXPANSION = 1 << 28, 500
