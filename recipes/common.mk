@@ -20,7 +20,7 @@ INTO_TARGET = > $@.part && mv $@.part $@
 # Names the corpus folder on its first line. It changes only when the folder or a file in it does.
 export CORPUS
 $(EXP)/corpus: FORCE $(INSTALLED)
-	@$(SCRIPT) recipes.fetch $@ $(URL) "$$CORPUS"
+	@$(SCRIPT) recipes.fetch $@ '$(URL)' "$$CORPUS"
 CORPUS_FOLDER = "$$(head -n 1 $(EXP)/corpus)"
 
 # A copy that changes only with the content, whichever file CLASSES names.

@@ -86,6 +86,8 @@ def main(stamp: str, url: str, given: str = "") -> None:
     if given and not folder.is_dir():
         raise InputError(f"CORPUS={given} is not a folder")
     if not folder.is_dir():
+        if not url:
+            raise InputError("this recipe has no URL; pass CORPUS=folder")
         download(url, folder)
     lines = [str(folder.resolve()), fingerprint(folder.resolve())]
     if not target.exists() or target.read_text().splitlines() != lines:

@@ -1,5 +1,8 @@
 import io
 import random
+import re
+import subprocess
+import sys
 import tarfile
 from pathlib import Path
 
@@ -12,6 +15,7 @@ from recipes.an4 import prepare as an4
 from recipes.atis import prepare as atis
 from recipes.mla import scenes
 from recipes.synthesis import RATE, Synthesiser
+from tests.conftest import ROOT
 from wfstlm.acoustic.data import read_folder
 
 
@@ -89,3 +93,16 @@ def test_the_synthesiser_has_distinct_voices():
     first, second = (synthesiser.say("un círculo grande", f"es+{v}", 175, 50) for v in ("m1", "f2"))
     assert 0.5 < len(first) / RATE < 3 and first.std() > 0.01
     assert not np.allclose(first[:8000], second[:8000], atol=0.01)
+
+
+def test_the_recipe_in_the_manual_runs(speech, tmp_path):
+    [recipe] = re.findall(r"```make\n(.*?)```", (ROOT / "docs/recipes.md").read_text(), re.DOTALL)
+    (tmp_path / "Makefile").write_text(recipe)
+    (corpus := tmp_path / "my corpus").mkdir()
+    for name, source in {"train": "train", "dev": "test", "test": "test"}.items():
+        (corpus / name).symlink_to(speech / source)
+    (corpus / "lexicon.txt").symlink_to(speech / "lexicon.txt")
+    ours = [f"BIN={Path(sys.executable).parent}", "INSTALLED=", f"EXP={tmp_path}/exp"]
+    command = ["make", "-f", tmp_path / "Makefile", f"CORPUS={corpus}", *ours]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0 and "WER %" in done.stdout, done.stderr

@@ -1,10 +1,10 @@
 """Four ways from a corpus to an automaton."""
 
-from wfstlm.paradigms import algebraic, ktss, phi, vnsa
+from importlib import import_module
 
-PARADIGMS = {
-    "ktss": ktss.PARADIGM,
-    "vnsa": vnsa.PARADIGM,
-    "phi": phi.PARADIGM,
-    "algebraic": algebraic.PARADIGM,
+from wfstlm.paradigms.paradigm import Paradigm
+
+PARADIGMS: dict[str, Paradigm] = {
+    name: import_module(f"{__name__}.{name}").PARADIGM
+    for name in ("ktss", "vnsa", "phi", "algebraic")
 }
