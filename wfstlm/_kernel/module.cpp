@@ -276,17 +276,20 @@ void bind_search(nb::module_& m) {
       .def("__init__", [](Search* self, const Network& network, const Grammar& grammar, double beam, size_t max_active,
                           double lm_weight, double word_penalty, double lattice_beam, bool peaky, bool align) {
         require(beam > 0 && max_active > 0 && lattice_beam >= 0, "a beam is out of range");
+        require(lm_weight >= 0 && std::isfinite(lm_weight + word_penalty), "a weight is out of range");
         new (self) Search(network, grammar, {beam, max_active, lm_weight, word_penalty, lattice_beam, peaky, align});
       }, "network"_a, "grammar"_a, "beam"_a, "max_active"_a, "lm_weight"_a, "word_penalty"_a, "lattice_beam"_a = 0,
          "peaky"_a = false, "align"_a = false, nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
-      .def("begin", &Search::begin)
+      .def("begin", [](Search& self) { self.guarded([&] { self.begin(); }); })
       .def("advance", [](Search& self, Array<float, 2> frames) {
         require(frames.shape(1) >= self.columns(), "the emissions have too few columns");
-        nb::gil_scoped_release release;
-        for (size_t t = 0; t < frames.shape(0); ++t) self.advance(frames.data() + t * frames.shape(1));
+        self.guarded([&] {
+          nb::gil_scoped_release release;
+          for (size_t t = 0; t < frames.shape(0); ++t) self.advance(frames.data() + t * frames.shape(1));
+        });
       })
-      .def("best", &Search::best, "to_end"_a)
-      .def("lattice", [](Search& self) { return columns(without_gil([&] { return self.lattice(); })); });
+      .def("best", [](Search& self, bool to_end) { return self.guarded([&] { return self.best(to_end); }); }, "to_end"_a)
+      .def("lattice", [](Search& self) { return columns(self.guarded([&] { return without_gil([&] { return self.lattice(); }); })); });
 
   m.def("rescore", [](const Grammar& grammar, Array<int32_t> offsets, Array<Label> words, Array<int32_t> targets,
                       size_t max_links) {

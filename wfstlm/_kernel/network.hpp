@@ -43,7 +43,7 @@ struct Network {
                 static_cast<size_t>(offsets.back()) == arcs.size(),
             "a state's arcs are out of range");
     for (const Arc& arc : arcs) {
-      require(is_state(arc.target) && arc.input >= 0 && arc.word >= 0, "an arc is out of range");
+      require(is_state(arc.target) && arc.input >= 0 && arc.word >= 0 && arc.cost > -1e30, "an arc is out of range");
       columns = std::max<size_t>(columns, arc.input);
     }
     for (int32_t state = 0; is_state(state); ++state)
@@ -58,7 +58,7 @@ struct Network {
   }
 
   Span<int32_t> slots_of(Label word) const {
-    if (static_cast<size_t>(word) + 1 >= first_slot.size() || word < 0) return {};
+    if (word < 0 || static_cast<size_t>(word) + 1 >= first_slot.size()) return {};
     return Span<int32_t>{slots.data(), slots.size()}.slice(first_slot[word], first_slot[word + 1]);
   }
 

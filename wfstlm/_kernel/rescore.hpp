@@ -20,7 +20,7 @@ inline std::vector<RescoredLink> rescore(const Grammar& grammar, Span<int32_t> o
   std::vector<std::pair<int32_t, State>> nodes;
   RowTable numbers(3);
   const auto number = [&](int32_t node, State state) {
-    require(static_cast<size_t>(node) + 1 < offsets.size, "a link leads to no node");
+    require(static_cast<size_t>(node) < offsets.size - 1, "a link leads to no node");
     const int32_t row[] = {node, static_cast<int32_t>(state), static_cast<int32_t>(state >> 32)};
     const int32_t found = numbers.number(row);
     if (static_cast<size_t>(found) == nodes.size()) nodes.emplace_back(node, state);

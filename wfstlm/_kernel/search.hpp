@@ -1,6 +1,9 @@
 // Time-synchronous Viterbi beam search.
 #pragma once
 
+#include <type_traits>
+#include <utility>
+
 #include "composition.hpp"
 #include "word_graph.hpp"
 
@@ -29,6 +32,18 @@ class Search {
         words_(options.lattice_beam) {}
 
   size_t columns() const { return columns_; }
+
+  // An error can leave the tables half made, so a search that met one refuses all further work.
+  template <class Work>
+  auto guarded(Work work) {
+    require(!std::exchange(is_unusable_, true), "this search has failed, or another thread is using it");
+    if constexpr (std::is_void_v<decltype(work())>) {
+      work(), is_unusable_ = false;
+    } else {
+      auto result = work();
+      return is_unusable_ = false, result;
+    }
+  }
 
   void begin() {
     tokens_.clear(), traces_.clear(), queue_.clear(), words_.clear();
@@ -222,7 +237,7 @@ class Search {
 
   size_t columns_, active_ = 0;
   int32_t frames_ = 0;
-  bool is_stuck_ = false;
+  bool is_stuck_ = false, is_unusable_ = false;
   SearchOptions options_;
   Composition graph_;
   WordGraph words_;

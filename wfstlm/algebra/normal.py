@@ -200,7 +200,7 @@ def support(table: ArcTable) -> ArcTable:
 
     most = 3 * (table.states + len(table.sources)) + limits.ADDED_STATES
     fst = table.unweighted().to_fst(TROPICAL).rmepsilon()
-    fst.properties(pynini.ACCEPTOR, True)  # OpenFst stops early only if it knows that.
+    fst.properties(pynini.FstProperties.ACCEPTOR, True)  # OpenFst stops early only if it knows that.
     found = pynini.determinize(fst, nstate=most)
     if found.num_states() >= most:
         raise InputError(
