@@ -114,11 +114,9 @@ DECODERS = {
 if __name__ == "__main__":
     tuned, matrices = DECODERS[sys.argv[1]](sys.argv[2]), np.load(sys.argv[3])
     for keys, settings in map(json.loads, sys.stdin):
-        decode, given, started = (
-            tuned(*settings),
-            [matrices[key] for key in keys],
-            time.process_time(),
-        )
+        decode = tuned(*settings)
+        given = [matrices[key] for key in keys]
+        started = time.process_time()
         texts, seconds = list(map(decode, given)), time.process_time() - started
         peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
         print(json.dumps([texts, seconds, peak * 1024 / 1e6]), flush=True)

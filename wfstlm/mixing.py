@@ -39,10 +39,8 @@ def mix(
         raise UsageError(f"give {len(models)} weights, each above 0")
     components, preparations = [], set()
     for model in map(as_model, models):
-        levels, (vocabulary, grammar, description) = (
-            failure_ngrams("mix", model)[0],
-            stored_of(model),
-        )
+        levels = failure_ngrams("mix", model)[0]
+        vocabulary, grammar, description = stored_of(model)
         components.append(Component(vocabulary, cast(Automaton, grammar), levels))
         preparations.add(Preparation.of(description))
     preparation = max(preparations, key=lambda each: len(each.fields()))

@@ -122,17 +122,13 @@ class Atis:
             rows = self.measure(*(plain | {"beta": beta, "prune_count": t} for t in range(5)))
             name = f"order {order}, β = {beta:g}"
             keys = ("perplexity", "states", "arcs")
-            ours, paper = (
-                {key: column(rows, key) for key in keys},
-                dict(zip(keys, published, strict=True)),
-            )
+            ours = {key: column(rows, key) for key in keys}
+            paper = dict(zip(keys, published, strict=True))
             parts.append(beside(f"{name}; threshold", range(5), ours, paper))
             curves[name] = [Point(_size(row), row["perplexity"]) for row in rows]
             half = next((row for row in rows if _size(row) <= _size(rows[0]) / 2), rows[-1])
-            kept, loss = (
-                _size(half) / _size(rows[0]),
-                half["perplexity"] / rows[0]["perplexity"] - 1,
-            )
+            kept = _size(half) / _size(rows[0])
+            loss = half["perplexity"] / rows[0]["perplexity"] - 1
             evidence = f"at β = {beta:g}, keeping {kept:.0%} costs {loss:+.1%}"
             notes.append(
                 finding(
@@ -150,10 +146,8 @@ class Atis:
         whole, pruned = [], []
         for order in orders:
             variants = [{"method": "ktss", "order": order, "prune_to": share} for share in SHARES]
-            on_dev, rows = (
-                column(self.measure(*variants, dev=True), "perplexity"),
-                self.measure(*variants),
-            )
+            on_dev = column(self.measure(*variants, dev=True), "perplexity")
+            rows = self.measure(*variants)
             whole.append(rows[0])
             pruned.append(rows[on_dev.index(min(on_dev))])
             curves[f"order {order}"] = [Point(_size(row), row["perplexity"]) for row in rows]

@@ -5,12 +5,14 @@ from itertools import groupby, product
 from pathlib import Path
 
 import numpy as np
+import pynini
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import log_softmax
 
 import wfstlm
+from wfstlm.automaton.operations import one_path
 
 LETTERS = ["_", "|", "a", "b"]
 PIECES = ["_", "▁a", "▁b", "a", "b", "ab"]
@@ -154,3 +156,10 @@ def test_the_command_reads_each_format_and_goes_on_past_bad_matrices(cli):
     Path("text").write_text("one ab b\n")
     aligned = cli("align", "--emissions", "one.npy", *common, "--text", "text").out
     assert aligned == "one 1 0.00 0.04 ab\none 1 0.06 0.02 b\n"
+
+
+def test_hl_maps_a_labelling_to_its_words():
+    hl = wfstlm.CtcDecoder(LETTERS, wfstlm.build(TEXT), blank=0).HL
+    frames = one_path([LETTERS.index(token) + 1 for token in "aa_a|_abb"]).to_fst()
+    words = pynini.compose(frames, hl).project("output").rmepsilon()
+    assert set(words.paths(output_token_type=hl.output_symbols()).ostrings()) == {"aa ab"}

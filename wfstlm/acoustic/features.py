@@ -73,10 +73,8 @@ class CepstraStream:
         options.mel_opts.num_bins = front_end.filters
         options.num_ceps = front_end.cepstra
         options.use_energy = False
-        self._computer, self._conform = (
-            knf.OnlineMfcc(options),
-            Conformer(source_rate, front_end.rate),
-        )
+        self._computer = knf.OnlineMfcc(options)
+        self._conform = Conformer(source_rate, front_end.rate)
         # Dither keeps digital silence off log 0. Ours is seeded, so that results repeat.
         self._noise = np.random.default_rng(0)
         self._blocks: list[Floats] = [np.empty((0, front_end.cepstra), np.float32)]

@@ -15,7 +15,7 @@ from wfstlm.algebra.operands import LOG, TROPICAL, dress, operator, symbols_of, 
 from wfstlm.algebra.product import Product
 from wfstlm.algebra.virtual import Overlap
 from wfstlm.arrays import Floats, cost_of, real_of
-from wfstlm.automaton.operations import union_of
+from wfstlm.automaton.operations import one_path, union_of
 from wfstlm.automaton.table import ArcTable, table_of
 from wfstlm.errors import InputError
 
@@ -127,8 +127,7 @@ def merge_symbols(*languages: pynini.Fst) -> list[pynini.Fst]:
 
 def word(labels: Sequence[int], weight: float = 1.0) -> pynini.Fst:
     """The bare language of one string."""
-    arcs = [(i, label, label, 0.0, i + 1) for i, label in enumerate(labels)]
-    return table_of(arcs, {len(arcs): -float(np.log(weight))}).to_fst(LOG)
+    return one_path(labels, -float(np.log(weight))).to_fst(LOG)
 
 
 def _unambiguous(table: ArcTable, sums: bool) -> ArcTable:

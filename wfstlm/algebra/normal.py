@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+import pynini
+import pywrapfst
 
 from wfstlm import limits
 from wfstlm.algebra.labels import DEFAULT, PHI
@@ -196,11 +198,9 @@ def _merge_leaves(tree: ArcTable) -> ArcTable:
 
 def support(table: ArcTable) -> ArcTable:
     """A deterministic acceptor of the same strings, with weight one. It can be exponential."""
-    import pynini
-
     most = 3 * (table.states + len(table.sources)) + limits.ADDED_STATES
     fst = table.unweighted().to_fst(TROPICAL).rmepsilon()
-    fst.properties(pynini.FstProperties.ACCEPTOR, True)  # OpenFst stops early only if it knows that.
+    fst.properties(pywrapfst.ACCEPTOR, True)  # OpenFst stops early only if it knows that.
     found = pynini.determinize(fst, nstate=most)
     if found.num_states() >= most:
         raise InputError(

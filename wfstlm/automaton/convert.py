@@ -82,8 +82,6 @@ def from_fst(fst: pynini.Fst) -> tuple[Vocabulary, Automaton]:
         raise InputError("the FST is a transducer; keep one side with fst.project('output')")
     if symbols is None:
         raise InputError("the FST has no symbol table; attach its words with set_input_symbols()")
-    if not ((table.targets >= 0) & (table.targets < table.states)).all():
-        raise InputError("the FST is damaged: an arc leads to no state")
     if not ((table.costs > -np.inf).all() and (table.finals > -np.inf).all()):
         raise InputError("the FST has a weight that is NaN or minus infinity")
     vocabulary, table = onto_vocabulary(table, symbols)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wfstlm.arrays import Floats, Ints, cost_of, real_of
-from wfstlm.automaton.table import ArcTable
+from wfstlm.automaton.table import ArcTable, table_of
 
 
 def chains(labels: Ints, lengths: Ints, weights: Floats) -> ArcTable:
@@ -18,6 +18,11 @@ def chains(labels: Ints, lengths: Ints, weights: Floats) -> ArcTable:
     return ArcTable(
         sources, labels, labels, np.zeros(len(labels)), np.arange(1, len(finals)), finals, 0
     )
+
+
+def one_path(labels: Sequence[int], final_cost: float = 0.0) -> ArcTable:
+    arcs = [(i, label, label, 0.0, i + 1) for i, label in enumerate(labels)]
+    return table_of(arcs, {len(arcs): final_cost})
 
 
 def side_by_side(tables: Sequence[ArcTable]) -> tuple[ArcTable, Ints]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from wfstlm import _kernel
 from wfstlm.arrays import Bools, Floats, Ints, offsets_of, pair_keys, ranges
+from wfstlm.errors import InputError
 
 if TYPE_CHECKING:
     import pynini
@@ -173,6 +174,8 @@ class ArcTable:
             costs, finals = arcs["cost"].astype(np.float64), finals.astype(np.float64)
         sources = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
         ilabels, olabels, targets = (arcs[name].copy() for name in ("ilabel", "olabel", "target"))
+        if len(targets) and not 0 <= targets.min() <= targets.max() < len(finals):
+            raise InputError("the FST is damaged: an arc leads to no state")
         return cls(sources, ilabels, olabels, costs, targets, finals, start)
 
     def to_fst(

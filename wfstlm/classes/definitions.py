@@ -91,10 +91,8 @@ def _of_list(members: Iterable[str] | Mapping[str, float], prepare: Preparation)
     phrases = {tuple(prepare(phrase).split()): weight for phrase, weight in given.items() if weight}
     words = [word for phrase in phrases for word in phrase]
     vocabulary = Vocabulary.of(words)
-    lengths, weights = (
-        np.array(list(map(len, phrases)), int),
-        np.array(list(phrases.values()), float),
-    )
+    lengths = np.array(list(map(len, phrases)), int)
+    weights = np.array(list(phrases.values()), float)
     return _normalised(vocabulary, as_tree(chains(vocabulary.labels(words), lengths, weights)))
 
 

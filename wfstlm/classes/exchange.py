@@ -45,11 +45,9 @@ def exchange(tokens: Ints, classes: int) -> Ints:
         for _ in range(MAX_PASSES):
             moves = 0
             for word in words:
-                right, left, old = (
-                    neighbours(of, after, word),
-                    neighbours(of, before, word),
-                    of[word],
-                )
+                right = neighbours(of, after, word)
+                left = neighbours(of, before, word)
+                old = of[word]
                 _add(table, totals, old, -right, -left, -repeats[word], -counts[word])
                 gains = _gains(table, right, left, repeats[word]) - 2 * (
                     f(totals + counts[word]) - f(totals)

@@ -57,12 +57,10 @@ def listed(prior: ArcTable, seen: Phrases) -> ArcTable:
         np.add.at(arcs, taken, seen.weights[going])
         states, more = prior.targets[taken], left > 1
         np.add.at(ends, states[~more], seen.weights[going[~more]])
-        going, states, position, left = (
-            going[more],
-            states[more],
-            position[more] + 1,
-            left[more] - 1,
-        )
+        going = going[more]
+        states = states[more]
+        position = position[more] + 1
+        left = left[more] - 1
     types = np.maximum(np.bincount(prior.sources, arcs > 0, prior.states) + (ends > 0), 1)
     arcs += types[prior.sources] * np.exp(-prior.costs)
     return stochastic(prior, arcs, ends + types * np.exp(-prior.finals))

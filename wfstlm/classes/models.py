@@ -51,10 +51,8 @@ def class_model(
         return vocabulary, hierarchy, used
 
     words = paradigm.build(source, paradigm.settle(source, settings))
-    words, weight = (
-        relabelled(words, vocabulary.labels(source.vocabulary.symbols)),
-        nesting.mix_weight or 0.0,
-    )
+    words = relabelled(words, vocabulary.labels(source.vocabulary.symbols))
+    weight = nesting.mix_weight or 0.0
     if dev is not None:
         tokens = dev.over(vocabulary).tokens
         costs = (part.kernel.score(tokens, sum_paths=True) for part in (words, hierarchy))

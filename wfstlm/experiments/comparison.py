@@ -121,9 +121,8 @@ def _models(
     for label, plan in checked:
         log.info("%s, order %d", label, plan.settings.order)
         if plan.method == "algebraic" or plan.nesting.classes is not None:
-            import_module(
-                "wfstlm.classes.models"
-            )  # Loading libraries is no part of a build's time.
+            # Loading libraries is no part of a build's time.
+            import_module("wfstlm.classes.models")
         started = time.perf_counter()
         model = plan.build(corpora[plan.prepare])
         seconds = time.perf_counter() - started

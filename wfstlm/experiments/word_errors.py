@@ -23,10 +23,8 @@ def edits(said: Sequence[str], heard: Sequence[str]) -> Counter[str]:
     costs, substituted = _GAP * at, 0 * at
     for word in said:
         differs = np.append(0, words != word)
-        diagonal, deleting = (
-            np.append(costs[0] + _GAP, costs[:-1] + _SUBSTITUTION * differs[1:]),
-            costs + _GAP,
-        )
+        diagonal = np.append(costs[0] + _GAP, costs[:-1] + _SUBSTITUTION * differs[1:])
+        deleting = costs + _GAP
         costs = np.minimum.accumulate(np.minimum(diagonal, deleting) - _GAP * at) + _GAP * at
         is_diagonal = costs == diagonal
         is_insertion = ~is_diagonal & (np.diff(costs, prepend=0) == _GAP)

@@ -51,15 +51,11 @@ def _cost(fields: list[str]) -> float:
 def lines(table: ArcTable, symbols: list[str]) -> Iterator[str]:
     """The start state comes first, which is how the form marks it."""
     table = table.sorted()
-    labels, targets, offsets = (
-        table.ilabels.tolist(),
-        table.targets.tolist(),
-        table.offsets.tolist(),
-    )
-    costs, finals = (
-        table.costs.astype(np.float32).tolist(),
-        table.finals.astype(np.float32).tolist(),
-    )
+    labels = table.ilabels.tolist()
+    targets = table.targets.tolist()
+    offsets = table.offsets.tolist()
+    costs = table.costs.astype(np.float32).tolist()
+    finals = table.finals.astype(np.float32).tolist()
     for state in dict.fromkeys([table.start, *range(table.states)]):
         for i in range(offsets[state], offsets[state + 1]):
             word = symbols[labels[i]]

@@ -108,11 +108,8 @@ def _fst(cursor: _Cursor) -> pynini.Fst:
         table = _const(
             cursor, arc_type, start, states, arcs, version == 1 or bool(flags & _IS_ALIGNED)
         )
-    is_sound = (table.targets >= 0) & (table.targets < states) & (table.costs > -np.inf)
-    if not (
-        (is_sound & (table.ilabels >= 0) & (table.olabels >= 0)).all()
-        and (table.finals > -np.inf).all()
-    ):
+    has_numbers = all((costs > -np.inf).all() for costs in (table.costs, table.finals))
+    if not has_numbers or min(table.ilabels.min(initial=0), table.olabels.min(initial=0)) < 0:
         raise ValueError
     fst = table.to_fst(arc_type, inputs)
     fst.set_output_symbols(outputs)
@@ -136,10 +133,8 @@ def _const(
     state = [("final", weight), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "<u4", 2)]
     arc = [("ilabel", "<i4"), ("olabel", "<i4"), ("cost", weight), ("target", "<i4")]
     heads = cursor.records(states, np.dtype(state, align=True), aligned)
-    rows, counts = (
-        cursor.records(arcs, np.dtype(arc, align=True), aligned),
-        heads["arcs"].astype(int),
-    )
+    rows = cursor.records(arcs, np.dtype(arc, align=True), aligned)
+    counts = heads["arcs"].astype(int)
     if counts.sum() != arcs or (heads["first"] != np.cumsum(counts) - counts).any():
         raise ValueError
     return ArcTable.from_records(rows, counts, heads["final"], start)

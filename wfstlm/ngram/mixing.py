@@ -51,10 +51,8 @@ def mixed(
             total += weight * np.exp(-costs) * (words > BOS)
             states = np.where(words == BOS, a.start, np.where(targets < 0, a.empty, targets))
 
-    estimates, predicted = (
-        [Estimate(probabilities[0], np.zeros(1))],
-        np.count_nonzero(probabilities[0]),
-    )
+    estimates = [Estimate(probabilities[0], np.zeros(1))]
+    predicted = np.count_nonzero(probabilities[0])
     for level, p, below in zip(levels[1:], probabilities[1:], probabilities, strict=False):
         has_unseen = level.per_history(np.sign(p)) < predicted
         backoff = ratio(reserved(level, p), reserved(level, below[level.suffix]))

@@ -34,10 +34,8 @@ def cross_validate(
     folds = []
     for fold in range(min(FOLDS, len(source.lengths))):
         is_held_out = np.arange(len(source.lengths)) % FOLDS == fold
-        levels, held_out = (
-            count(source.select(~is_held_out), settings.order),
-            source.select(is_held_out),
-        )
+        levels = count(source.select(~is_held_out), settings.order)
+        held_out = source.select(is_held_out)
         is_known = (levels[0].counts[held_out.tokens] > 0) | (held_out.tokens == BOS)
         weights = held_out.sentence_weights.repeat(held_out.lengths + 2)
         folds.append((levels, np.where(is_known, held_out.tokens, UNKNOWN), is_known * weights))

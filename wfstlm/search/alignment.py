@@ -9,7 +9,7 @@ from wfstlm.acoustic.lexicon import LexiconLike, as_lexicon
 from wfstlm.acoustic.model import AcousticModel, as_acoustic_model, cepstra_of
 from wfstlm.acoustic.tokens import TokensLike
 from wfstlm.arrays import Floats
-from wfstlm.automaton.table import table_of
+from wfstlm.automaton.operations import one_path
 from wfstlm.errors import InputError
 from wfstlm.files import PathLike
 from wfstlm.search.coverage import needing_every_word
@@ -79,11 +79,9 @@ def _forced(
     if not words:
         raise InputError("the transcript is empty")
     vocabulary = Vocabulary.of(words)
-    arcs = [
-        (i, label, label, 0.0, i + 1) for i, label in enumerate(vocabulary.labels(words).tolist())
-    ]
-    symbols = vocabulary.symbol_table()
-    grammar = table_of(arcs, {len(arcs): 0.0}).to_fst("standard", symbols, symbols)
+    grammar = one_path(vocabulary.labels(words).tolist()).to_fst(
+        "standard", vocabulary.symbol_table()
+    )
     for beam in _BEAMS:
         with needing_every_word():
             result = search(grammar, beam)

@@ -73,10 +73,8 @@ class CtcDecoder:
                 f"the penalty for unknown words must be 0 or more, not {unknown_penalty}"
             )
         settings = SearchSettings(beam, max_active, lm_weight, word_penalty)
-        self._tokens, self._lm = (
-            Tokens.of(tokens, blank, delimiter, encoding, lexicon is not None),
-            as_model(lm),
-        )
+        self._tokens = Tokens.of(tokens, blank, delimiter, encoding, lexicon is not None)
+        self._lm = as_model(lm)
         self._vocabulary, grammar = searched(self._lm)
         words, listed = self._lm.words, list[str]()
         if lexicon is None:
@@ -85,10 +83,8 @@ class CtcDecoder:
             )
         else:
             lexicon = as_lexicon(lexicon, encoding)
-            entries, listed = (
-                [e for e in pronunciations(lexicon) if e.word in self._lm],
-                lexicon.words,
-            )
+            entries = [e for e in pronunciations(lexicon) if e.word in self._lm]
+            listed = lexicon.words
             labels = self._vocabulary.labels(entry.word for entry in entries).tolist()
             self._spellings = from_lexicon(
                 ((e, i) for e, i in zip(entries, labels, strict=True) if i >= 0),

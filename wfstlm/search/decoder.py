@@ -73,10 +73,8 @@ class Decoder:
         settings = SearchSettings(beam, max_active, lm_weight, word_penalty)
         self._am, self._lm, lexicon = as_acoustic_model(am), as_model(lm), as_lexicon(lexicon)
         self._parts, (vocabulary, grammar) = parts_of(self._am), searched(self._lm)
-        phones, words = (
-            symbol_table(["<eps>", *self._am.phones], "phones"),
-            vocabulary.symbol_table(),
-        )
+        phones = symbol_table(["<eps>", *self._am.phones], "phones")
+        words = vocabulary.symbol_table()
         self._lexicon = lexicon.to_fst(
             phones, words, silence=self._am.silence, skip_unknown=skip_unknown
         )

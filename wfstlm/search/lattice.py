@@ -195,9 +195,9 @@ class Lattice:
         # Acoustic scores are too sure of themselves by about the weight that the LM needs.
         flat = replace(table, costs=table.costs / max(self._scales.lm_weight, 1))
         starts = np.where(np.arange(table.states) == 0, 0, np.inf)
-        ahead, behind = (
-            _distances(flat),
-            _distances(replace(flat, sources=flat.targets, targets=flat.sources, finals=starts)),
+        ahead = _distances(flat)
+        behind = _distances(
+            replace(flat, sources=flat.targets, targets=flat.sources, finals=starts)
         )
         posteriors = np.exp(ahead[0] - behind[links.sources] - flat.costs - ahead[links.targets])
         ends = np.zeros(table.states)

@@ -95,10 +95,8 @@ class Engine:
             raise UsageError(
                 "nbest and the lattice beam must be 0 or more, and a frame last some time"
             )
-        self.nbest, self.scales = (
-            nbest,
-            Scales(settings.lm_weight, settings.word_penalty, frame_seconds),
-        )
+        self.nbest = nbest
+        self.scales = Scales(settings.lm_weight, settings.word_penalty, frame_seconds)
         self.lattice_beam = settings.beam if nbest and lattice_beam is None else lattice_beam
         self._idle: list[_kernel.Search] = []  # They keep the composed states that they have met.
         self._new: Callable[[], _kernel.Search] = lambda: _kernel.Search(
@@ -168,10 +166,8 @@ class Stream:
         engine, best = self._engine, search.best(to_end)
         columns, self._inputs = best.links, best.inputs
         path, names = self._reader.named(self._links(*columns))
-        lattice, wants_lattice = (
-            Lattice(_chain(path), names, engine.scales),
-            engine.lattice_beam is not None,
-        )
+        lattice = Lattice(_chain(path), names, engine.scales)
+        wants_lattice = engine.lattice_beam is not None
         if to_end and best.complete:
             if wants_lattice:
                 whole, names = self._reader.named(self._links(*search.lattice()))

@@ -67,12 +67,10 @@ class TextReader:
     def __init__(
         self, text: Text, encoding: str, weighted: bool, prepare: Callable[[str], str]
     ) -> None:
-        self._text, self._encoding, self._weighted, self._prepare = (
-            text,
-            encoding,
-            weighted,
-            prepare,
-        )
+        self._text = text
+        self._encoding = encoding
+        self._weighted = weighted
+        self._prepare = prepare
         self._tokenizer = _kernel.Tokenizer(Vocabulary.of([]).listing)
 
     def __iter__(self) -> Iterator[tuple[Ints, Floats]]:

@@ -15,7 +15,7 @@ from wfstlm.acoustic.mixtures import Mixtures
 from wfstlm.acoustic.units import Units
 from wfstlm.arrays import Floats, Ints, offsets_of
 from wfstlm.automaton.convert import from_table
-from wfstlm.automaton.table import table_of
+from wfstlm.automaton.operations import one_path
 from wfstlm.errors import InputError
 from wfstlm.parallel import in_order
 from wfstlm.search.network import hmm_graph
@@ -123,10 +123,8 @@ class Trainer:
         self.moving_on = (leaving + 1) / (staying + 2)
 
         def fit(state: int) -> tuple[Mixtures, float]:
-            frames, mixture = (
-                self.frames[order[offsets[state] : offsets[state + 1]]],
-                self.mixtures[state],
-            )
+            frames = self.frames[order[offsets[state] : offsets[state + 1]]]
+            mixture = self.mixtures[state]
             if len(frames) < STATES:
                 return mixture, 0.0
             mixture = split(mixture, min(components, len(frames) // FRAMES_PER_COMPONENT))
@@ -201,8 +199,7 @@ class Trainer:
 
 def _best_states(network: _kernel.Network, words: Ints, emissions: Floats) -> Ints | None:
     """The decoder's search, with the transcript as its grammar. None if no path fits the frames."""
-    arcs = [(i, label, label, 0.0, i + 1) for i, label in enumerate(words.tolist())]
-    transcript = from_table(table_of(arcs, {len(arcs): 0.0})).kernel
+    transcript = from_table(one_path(words.tolist())).kernel
     for beam in _BEAMS:
         search = _kernel.Search(network, transcript, beam, 2**31, 1, 0, align=True)
         search.begin()
