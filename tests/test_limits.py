@@ -116,3 +116,12 @@ def test_we_read_both_kinds_of_archive(tmp_path, far_type):
             archive[key] = pynini.accep(key, token_type=words).set_input_symbols(words)
     counted, written = wfstlm.build(tmp_path / "x.far"), wfstlm.build(["a b", "b"])
     assert counted.score("b a b") == pytest.approx(written.score("b a b"))
+
+
+@pytest.mark.parametrize(
+    "text", ['{"a": %s}' % ("9" * 5000), '["' + '", ["' * 5000], ids=["long", "deep"]
+)
+def test_json_that_python_cannot_hold_is_refused(tmp_path, text):
+    (tmp_path / "vocab.json").write_text(text)
+    with pytest.raises(wfstlm.InputError, match="number too long, or nests too deep"):
+        wfstlm.CtcDecoder(tmp_path / "vocab.json", wfstlm.build(["a"]), blank=0)

@@ -99,8 +99,8 @@ def build(
         return plan.build(read_source(text, order, how))
     if counts or not (estimation := plan.estimation):
         raise UsageError(
-            "--memory and --cluster build phi and ktss models from text, with no classes, no "
-            "--prune options, and no cut-off below that of a shorter order"
+            "--memory and --cluster build smoothed phi and ktss models from text, with no "
+            "--counts, classes or --prune options, and no cut-off below a shorter order's"
         )
     with on_disk(memory, scratch, cluster) as place:
         return plan.build_in_shards(read_long_text(text, how, place.store), estimation, place)

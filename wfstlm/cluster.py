@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 from typing import Any, TypeVar
 
@@ -96,9 +97,19 @@ def connected(address: str) -> Iterator[Cluster]:
     except ImportError:
         raise InputError("--cluster needs Dask; install wfstlm with its [cluster] extra") from None
     connect: Any = Client
-    try:
-        client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
-    with client:
-        yield Cluster(client, address)
+    with ExitStack() as stack:
+        # What goes wrong is raised here too, in one line.
+        for logger in map(logging.getLogger, ("distributed.client", "distributed", "asyncio")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        try:
+            client = connect(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
+        stack.callback(client.close)
+        try:
+            yield Cluster(client, address)
+        except Exception:
+            if client.status == "running":
+                raise
+            raise InputError(f"the scheduler at {address} went away") from None

@@ -5,8 +5,10 @@ import codecs
 import errno
 import gzip
 import io
+import json
 import lzma
 import os
+import stat
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -42,6 +44,37 @@ class Block(NamedTuple):
     text: str
     source: str
     first_line: int
+
+
+# While a command runs: the files that it has read or written, by device and inode.
+_used: list[set[tuple[int, int]]] = []
+
+
+@contextmanager
+def protecting_files() -> Iterator[None]:
+    """Within this, no output replaces a file that was read or written before it."""
+    _used.append(set())
+    try:
+        yield
+    finally:
+        _used.pop()
+
+
+def protect(file: PathLike | int) -> None:
+    for used in _used:
+        used.update(_identity(file))
+
+
+def is_protected(file: PathLike) -> bool:
+    return any(not used.isdisjoint(_identity(file)) for used in _used)
+
+
+def _identity(file: PathLike | int) -> list[tuple[int, int]]:
+    try:
+        status = os.stat(file)  # noqa: PTH116
+    except (OSError, ValueError):
+        return []
+    return [(status.st_dev, status.st_ino)] * stat.S_ISREG(status.st_mode)
 
 
 def name_of(path: PathLike) -> str:
@@ -86,6 +119,7 @@ def reading(path: PathLike) -> Iterator[io.BufferedReader]:
             stream: Any = sys.stdin.buffer
             if os.fspath(path) != "-":
                 stream = stack.enter_context(Path(path).open("rb"))
+            protect(0 if os.fspath(path) == "-" else path)
             for magic, decompress in _DECOMPRESSORS.items():
                 if stream.peek(10).startswith(magic):
                     stream = stack.enter_context(io.BufferedReader(_Expanding(stream, decompress)))
@@ -174,3 +208,12 @@ def _lines_before(error: UnicodeError) -> int:
         return 0
     text = error.object[: error.start].decode(error.encoding, "replace")
     return text.count("\n") + text.count("\r") - text.count("\r\n")
+
+
+def parse_json(text: str, source: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{source}:{error.lineno}: not JSON ({error.msg})") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{source}: its JSON has a number too long, or nests too deep") from None

@@ -5,13 +5,14 @@ import gzip
 import io
 import lzma
 import os
+import shutil
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any
 
 from wfstlm.errors import InputError
-from wfstlm.files import PathLike
+from wfstlm.files import PathLike, is_protected, protect
 from wfstlm.signals import cleaning_up
 
 _FLUSH_BYTES = 1 << 22
@@ -26,6 +27,8 @@ COMPRESSORS: dict[str, Callable[[Any], Any]] = {
 @contextmanager
 def writing(path: PathLike) -> Iterator[IO[bytes]]:
     """Writes under a temporary name and renames, so that a failure leaves the old file whole."""
+    if is_protected(path):
+        raise InputError(f"{os.fspath(path)} is also an input or another output; choose another")
     target = Path(os.path.realpath(path))
     temporary = target.parent / f".wfstlm-{os.urandom(6).hex()}.tmp"
     try:
@@ -35,10 +38,12 @@ def writing(path: PathLike) -> Iterator[IO[bytes]]:
                 yield stream
             return
         with cleaning_up(), _removed(temporary), _Early(temporary) as stream:
+            with suppress(OSError):
+                shutil.copymode(target, temporary)
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-            temporary.replace(target)
+            protect(temporary.replace(target))
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -143,3 +143,36 @@ def test_mistaken_arguments_are_named(cli):
     wfstlm.build(["a b"], method="ktss").save("m.wlm")
     assert "this is a model" in cli("score", "m.wlm", "m.wlm", status=1).err
     assert "only once" in cli("score", "-", "-", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("command", "victim"),
+    [
+        ("build words.txt.syms -o words.txt", "words.txt.syms"),
+        ("compare --train train --test train --variant=--vocabulary=voc --csv voc", "voc"),
+        (
+            "decode data --am am --lexicon lexicon --lm lm --list-missing data/wav.scp",
+            "data/wav.scp",
+        ),
+        (
+            "decode data --am am --lexicon lexicon --lm lm --list-missing data/u00.wav",
+            "data/u00.wav",
+        ),
+    ],
+)
+def test_no_file_that_a_command_reads_is_replaced(cli, speech, command, victim):
+    for name in ("words.txt.syms", "train", "voc"):
+        Path(name).write_text("a b\n")
+    shutil.copytree(speech / "test", "data")
+    for name, source in {"am": "tones.am", "lexicon": "lexicon.txt", "lm": "lm.wlm"}.items():
+        Path(name).symlink_to(speech / source)
+    before = Path(victim).read_bytes()
+    assert "also an input" in cli(*command.split(), status=1).err
+    assert Path(victim).read_bytes() == before
+
+
+def test_a_replaced_file_keeps_its_permissions(cli):
+    Path("train").write_text("a b\n")
+    Path("lm.wlm").touch(0o600)
+    cli("build", "train", "-o", "lm.wlm")
+    assert Path("lm.wlm").stat().st_mode & 0o777 == 0o600

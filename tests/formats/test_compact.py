@@ -36,7 +36,7 @@ def test_quantising_keeps_zero_infinity_and_the_mean():
     book, codes = quantised(costs, exact=False)
     errors = book[codes][:-2] - costs[:-2]
     assert len(book) <= 256 and book[codes][-2:].tolist() == [0, np.inf]
-    assert abs(errors.mean()) < 1e-3 and errors.std() < 0.15
+    assert abs(errors.mean()) < 1e-3 and errors.std() < 0.03
 
 
 def test_on_atis_it_is_small_and_as_good(cli, data, tmp_path):

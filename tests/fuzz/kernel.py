@@ -77,7 +77,7 @@ def text(rng):
 def ngrams(rng):
     tokens, order, size = sentences(rng), rng.choice([0, 1, 2, 3, 3, 5, 65]), rng.randrange(200)
     weights, labels = floats(rng, rng.choice([0, len(tokens)])), rng.choice([-1, 0, 8, 8, 8, 8])
-    cuts = ints(rng, rng.randrange(5), 8).astype(int) << 32
+    cuts = ints(rng, rng.randrange(20), 8)
     queries = ints(rng, size, 4), ints(rng, size, 9)
     each(
         lambda: _kernel.count_ngrams(tokens, weights, labels, order),

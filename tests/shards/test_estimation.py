@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wfstlm
-from wfstlm import spill
+from wfstlm import _kernel, spill
 from wfstlm.formats import arpa_writing
 from wfstlm.ngram.smoothing import SMOOTHINGS
 from wfstlm.plans import Plan
@@ -81,6 +81,22 @@ def test_the_bytes_depend_on_neither_shards_threads_nor_disk(monkeypatch, tmp_pa
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
+@pytest.mark.parametrize("cutoffs", [None, [0, 0, 1]])
+def test_no_shard_outgrows_its_size_however_alike_the_histories_end(
+    tiny_shards, monkeypatch, tmp_path, cutoffs
+):
+    numbers = np.random.default_rng(0).integers(40, size=(1500, 3))
+    text, sizes = [f"u{a} h{b} has logged in p{c}" for a, b, c in numbers], []
+    count = _kernel.count_shard
+    monkeypatch.setattr(
+        _kernel, "count_shard", lambda rows, *rest: sizes.append(len(rows)) or count(rows, *rest)
+    )
+    sharded = wfstlm.build(text, order=6, cutoffs=cutoffs)
+    whole = Plan.of(order=6, cutoffs=cutoffs).build(as_counts(read_corpus(text), 6))
+    assert saved(sharded, tmp_path / "lm.wlm") == saved(whole, tmp_path / "lm.wlm")
+    assert max(sizes) <= 2 * workplace.SHARD_TOKENS
+
+
 def test_an_arpa_file_is_the_same_from_a_build_and_from_its_model_file(tmp_path):
     model = wfstlm.build(zipf_text(1), order=4)
     model.save(tmp_path / "lm.wlm")
@@ -102,6 +118,7 @@ def test_less_memory_means_smaller_shards_then_fewer_threads(monkeypatch):
     ("flags", "status", "message"),
     [
         (["--memory", "lots"], 2, "such as 500M"),
+        (["--scratch", "."], 2, "goes with"),
         (["--memory", "500"], 2, "such as 500M"),
         (["--memory", "1G", "--method", "vnsa"], 2, "phi and ktss"),
         (["--memory", "1G", "--cutoffs", "0,2,1"], 2, "cut-off"),

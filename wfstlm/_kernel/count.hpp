@@ -54,6 +54,7 @@ inline std::vector<Level> count_ngrams(Span<Label> tokens, Span<double> weights,
                                        int order) {
   using namespace counting;
   require(order >= 1 && static_cast<size_t>(order) <= kMaxOrder, "the order is out of range");
+  require(labels >= 0, "a token is out of range");
   require(tokens.size < size_t{INT32_MAX}, "more than 2^31 tokens");
   require(!tokens.size || tokens[tokens.size - 1] == kEos, "the last sentence has no end");
   require(!weights.size || weights.size == tokens.size, "each token needs one weight");

@@ -110,7 +110,7 @@ void bind_ngrams(nb::module_& m) {
     return levels;
   });
 
-  m.def("scatter", [](Array<Label> tokens, Array<double> weights, size_t skip, size_t order, Array<int64_t> cuts) {
+  m.def("scatter", [](Array<Label> tokens, Array<double> weights, size_t skip, size_t order, Array<Label> cuts) {
     Rows rows = without_gil([&] { return scatter(span(tokens), span(weights), skip, order, span(cuts)); });
     return nb::make_tuple(to_numpy(std::move(rows.labels)), to_numpy(std::move(rows.weights)), to_numpy(std::move(rows.offsets)));
   });

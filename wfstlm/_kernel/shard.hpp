@@ -12,33 +12,44 @@ struct Rows {
   std::vector<int64_t> offsets;  // Where each shard's rows start.
 };
 
-// A row goes to the shard after the last cut that is not above (nearest word, next nearest).
-// The first `skip` tokens serve as history only.
-inline Rows scatter(Span<Label> tokens, Span<double> weights, size_t skip, size_t order, Span<int64_t> cuts) {
+// Cuts are sorted histories, written as rows write them. A row goes to the shard after the last cut
+// that is not above its history. The first `skip` tokens serve as history only.
+inline Rows scatter(Span<Label> tokens, Span<double> weights, size_t skip, size_t order, Span<Label> cuts) {
   require(order >= 2 && order <= kMaxOrder, "the order is out of range");
   require(!weights.size || weights.size == tokens.size, "each token needs one weight");
-  Rows out;
-  std::vector<int64_t> next(cuts.size + 2);
+  const size_t width = order - 1;
+  const auto key_of = [&](Label last, Label before) { return int64_t{last} * (int64_t{1} << 32) + (width > 1 ? before : 0); };
+  std::vector<int64_t> keys;  // Two words settle nearly every comparison.
+  for (size_t at = 0; at + width <= cuts.size; at += width) keys.push_back(key_of(cuts[at], cuts[at + (width > 1)]));
+
+  const auto each_row = [&](auto use) {
+    for (size_t at = 0, first = 0; at < tokens.size; ++at) {
+      if (tokens[at] == kBos) first = at;
+      if (at > first && at >= skip) use(at, std::min(order, at - first + 1));
+    }
+  };
+  std::vector<int64_t> next(keys.size() + 2);
   std::vector<uint32_t> shards(tokens.size);
-  skip = std::max<size_t>(skip, 1);
-  for (size_t at = skip; at < tokens.size; ++at) {
-    if (tokens[at] == kBos) continue;
-    const bool has_second = order > 2 && at > 1 && tokens[at - 1] != kBos;
-    const int64_t key = int64_t{tokens[at - 1]} * (int64_t{1} << 32) + (has_second ? tokens[at - 2] : 0);
+  each_row([&](size_t at, size_t length) {
+    const auto back = [&](size_t i) { return i < length ? tokens[at - i] : 0; };
+    const auto is_below = [&](size_t cut) {
+      size_t i = 2;
+      while (i < width && back(i + 1) == cuts[cut * width + i]) ++i;
+      return i < width && back(i + 1) < cuts[cut * width + i];
+    };
+    const int64_t key = key_of(back(1), back(2));
     size_t shard = 0;
-    for (size_t size = cuts.size + 1; size > 1; size -= size / 2) shard += (cuts[shard + size / 2 - 1] <= key) * (size / 2);
+    for (size_t size = keys.size() + 1; size > 1; size -= size / 2) shard += (keys[shard + size / 2 - 1] <= key) * (size / 2);
+    while (shard && keys[shard - 1] == key && is_below(shard - 1)) --shard;
     shards[at] = static_cast<uint32_t>(shard), ++next[shard + 1];
-  }
+  });
   std::partial_sum(next.begin(), next.end(), next.begin());
-  out.offsets = next;
-  out.labels.resize(next.back() * order), out.weights.resize(weights.size ? next.back() : 0);
-  for (size_t at = skip, first = 0; at < tokens.size; ++at) {
-    for (size_t i = at == skip ? 0 : at; i <= at; ++i) first = tokens[i] == kBos ? i : first;
-    if (first == at) continue;
-    const size_t row = next[shards[at]]++, length = std::min(order, at - first + 1);
+  Rows out{std::vector<Label>(next.back() * order), std::vector<double>(weights.size ? next.back() : 0), next};
+  each_row([&](size_t at, size_t length) {
+    const size_t row = next[shards[at]]++;
     for (size_t i = 0; i < length; ++i) out.labels[row * order + i] = tokens[at - i];
     if (weights.size) out.weights[row] = weights[at];
-  }
+  });
   return out;
 }
 

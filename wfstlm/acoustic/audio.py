@@ -26,6 +26,7 @@ class Pipe(NamedTuple):
     """A shell command that writes audio, as a wav.scp line can give."""
 
     command: str
+    folder: Path  # Where it runs, also on another machine.
 
 
 class _Sound(soundfile.SoundFile):  # type: ignore[misc]
@@ -66,7 +67,9 @@ def _opened(source: PathLike | Pipe) -> IO[bytes]:
             return stream
         with stream:
             return io.BytesIO(stream.read())
-    done = subprocess.run(source.command, shell=True, capture_output=True, stdin=subprocess.DEVNULL)
+    done = subprocess.run(
+        source.command, shell=True, cwd=source.folder, capture_output=True, stdin=subprocess.DEVNULL
+    )
     if done.returncode:
         raise InputError(
             f"the command failed: {done.stderr.decode(errors='replace').strip()[-200:]}"

@@ -10,7 +10,7 @@ from wfstlm.acoustic.audio import Pipe, read_blocks
 from wfstlm.acoustic.features import FrontEnd
 from wfstlm.arrays import Floats
 from wfstlm.errors import InputError, naming, some
-from wfstlm.files import PathLike, read_lines
+from wfstlm.files import PathLike, protect, read_lines
 
 
 @dataclass(frozen=True)
@@ -108,14 +108,15 @@ def _audio_path(folder: Path, place: str, entry: str, allow_pipes: bool) -> Path
         raise InputError(f"{place}: no path; write 'id path'")
     if entry.endswith("|"):
         if allow_pipes:
-            return Pipe(entry[:-1].strip())
+            return Pipe(entry[:-1].strip(), Path.cwd())
         raise InputError(
             f"{place}: this is a shell pipe; name a WAV or FLAC file, "
             "or pass --allow-pipes if you trust it"
         )
     # Kaldi reads paths from the working directory; a folder that travels has them beside wav.scp.
     beside = folder / entry
-    return beside if beside.exists() and not Path(entry).exists() else Path(entry)
+    protect(path := beside if beside.exists() and not Path(entry).exists() else Path(entry))
+    return path
 
 
 def _segment(key: str, recordings: dict[str, Utterance], place: str, entry: str) -> Utterance:

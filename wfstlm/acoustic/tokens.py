@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from wfstlm.errors import InputError
-from wfstlm.files import PathLike, name_of, read_blocks
+from wfstlm.files import PathLike, name_of, parse_json, read_blocks
 
 WORD_START = "▁"  # SentencePiece's mark.
 _DELIMITERS = ("|", " ", "<space>", "<SPACE>", WORD_START, "")
@@ -75,11 +74,8 @@ class Tokens:
 def _read(path: PathLike, encoding: str) -> Sequence[str] | Mapping[str, int]:
     text = "".join(block.text for block in read_blocks(path, encoding))
     if os.fspath(path).endswith(".json") or re.match(r'\s*[\[{]\s*"', text):
-        try:
-            found = json.loads(text)
-            return found if isinstance(found, list | dict) else []
-        except json.JSONDecodeError as error:
-            raise InputError(f"{name_of(path)}:{error.lineno}: not JSON ({error.msg})") from None
+        found = parse_json(text, name_of(path))
+        return found if isinstance(found, list | dict) else []
     # With no other delimiter, a lone blank line is the space token, trimmed or not.
     lines = text.rstrip("\n").split("\n")
     filled = [line for line in lines if line.strip()]

@@ -41,8 +41,9 @@ class Automaton:
     sound: bool = False  # It was laid out by us just now, so there is nothing to check.
 
     def __post_init__(self) -> None:
-        for name, dtype in ARRAY_TYPES.items():
-            object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), dtype))
+        with np.errstate(over="ignore"):  # A cost too large for single precision is infinite.
+            for name, dtype in ARRAY_TYPES.items():
+                object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), dtype))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Automaton, (*self.arrays.values(), self.start, self.empty, self.failure)

@@ -11,6 +11,7 @@ from typing import Any
 
 from wfstlm.cli import building, decoding, experiments, models, operations, speech
 from wfstlm.errors import InputError, Notice, UsageError
+from wfstlm.files import protecting_files
 from wfstlm.signals import prompt_interrupt
 
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # What a shell reports for those signals.
@@ -57,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     log.setLevel(logging.WARNING if args.quiet else logging.INFO)
     log.addHandler(handler)
     try:
-        with warnings.catch_warnings(), prompt_interrupt():
+        with warnings.catch_warnings(), prompt_interrupt(), protecting_files():
             _show_each_notice_once()
             status = args.run(args)
         sys.stdout.flush()

@@ -222,6 +222,8 @@ def build(args: Namespace) -> None:
     """estimate a language model from text"""
     check_model_output(args.output, [args.mix_dev, args.vocabulary, *_class_files(args)])
     options = _training_options(args) | _model_options(args)
+    if args.scratch and not (args.memory or args.cluster):
+        raise UsageError("--scratch goes with --memory or --cluster")
     scratch = args.scratch or Path(args.output).parent
     options |= {"memory": args.memory, "scratch": scratch, "cluster": args.cluster}
     wfstlm.build(map(Path, args.text), **options).save(args.output)

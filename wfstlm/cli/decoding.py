@@ -133,10 +133,11 @@ def decode(args: Namespace) -> int:
     else:
         utterances = gather(args.audio, args.encoding, allow_pipes=args.allow_pipes)
         am, lexicon = wfstlm.load_am(args.am), wfstlm.Lexicon(args.lexicon, encoding=args.encoding)
-        options |= {"lexicon": lexicon, "lm": args.lm, "skip_unknown": args.skip_unknown}
-        missing = (decoder := wfstlm.Decoder(am, **options)).missing_words
+        options |= {"lm": args.lm, "skip_unknown": args.skip_unknown}
+        missing = (decoder := wfstlm.Decoder(am, lexicon, **options)).missing_words
+        options["encoding"] = args.encoding
         results = (
-            remote.decode_audio(args.cluster, utterances, args.am, **options)
+            remote.decode_audio(args.cluster, utterances, args.am, args.lexicon, **options)
             if args.cluster
             else decode_each(decoder, am, utterances)
         )
@@ -159,6 +160,7 @@ def align(args: Namespace) -> int:
         raise UsageError("--emissions and --text go together; a data folder has its own text")
     if ctc:
         texts = read_transcripts(args.text, args.encoding)
+        ctc["lexicon"] = args.lexicon and wfstlm.Lexicon(args.lexicon, encoding=args.encoding)
 
         def align_matrix(name: str, matrix: Any) -> wfstlm.Hypothesis:
             if name not in texts:
@@ -230,9 +232,8 @@ def _ctc_options(args: Namespace) -> dict[str, Any]:
         return {}
     if args.audio or args.am or args.tokens is None or args.blank is None:
         raise UsageError("--emissions needs --tokens and --blank, and takes no audio or --am")
-    lexicon = args.lexicon and wfstlm.Lexicon(args.lexicon, encoding=args.encoding)
     return given | {
-        "lexicon": lexicon,
+        "lexicon": args.lexicon,
         "skip_unknown": args.skip_unknown,
         "encoding": args.encoding,
     }

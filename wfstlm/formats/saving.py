@@ -120,7 +120,9 @@ def _write_kaldi(path: Path, model: Stored, symbols: PathLike | None) -> None:
     words, listing = kaldi.new_words(model.vocabulary, model.has_unknown), path.parent / kaldi.WORDS
     graph = kaldi.graph(model, words)
     # Other graphs in the folder depend on its word list.
-    if listing.exists() and openfst.read_symbols(listing) != words:
+    if listing.exists():
+        if openfst.read_symbols(listing) == words:
+            return write_pieces(path, graph)
         raise InputError(
             f"{listing} lists other words; use it with --words, or write to another folder"
         )

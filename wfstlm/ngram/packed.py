@@ -15,7 +15,7 @@ from wfstlm.ngram.trie import Level
 from wfstlm.parallel import in_order, in_parts
 
 WORD, COST, BACKOFF, CHILD = range(4)  # The fields of a record.
-_CODES, _BLOCK, _ROUNDS = 256, 64, 300
+_CODES, _BLOCK, _ROUNDS = 256, 64, 30
 
 
 class PackedOrder(NamedTuple):
@@ -32,14 +32,20 @@ class PackedOrder(NamedTuple):
 def quantised(costs: Floats, exact: bool) -> tuple[Floats, Ints]:
     """A table of values, and the place of each cost's nearest. 0 and infinity stay as they are.
 
-    The values start as the means of equally full bins, and move as in Lloyd's algorithm.
+    Bins start with a width in proportion to density^(−1/3), which gives the least squared error
+    (Panter and Dite 1951), and move as in Lloyd's algorithm.
     """
     costs = costs.astype(np.float32)
     values = np.sort(costs[(costs != 0) & (costs < np.inf)])
     centres = values[np.flatnonzero(np.diff(values, prepend=-np.inf))]
     if len(centres) > _CODES - 2 and not exact:
         sums = np.append(0, np.cumsum(values, dtype=float))
-        edges = np.linspace(0, len(values), _CODES - 1).astype(int)
+        counts, bounds = np.histogram(values.astype(float), _CODES // 2)
+        share = np.append(0, np.cumsum(np.cbrt(counts)))
+        inner = np.interp(np.linspace(0, share[-1], _CODES - 1)[1:-1], share, bounds)
+        edges = np.concatenate(
+            [[0], np.searchsorted(values, inner.astype(np.float32)), [len(values)]]
+        )
         for _ in range(_ROUNDS):
             edges = np.unique(edges)
             centres = (np.diff(sums[edges]) / np.diff(edges)).astype(np.float32)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from wfstlm.acoustic.data import Utterance, by_speaker
+from wfstlm.acoustic.lexicon import Lexicon
 from wfstlm.acoustic.model import AcousticModel, load_am
 from wfstlm.cluster import connected
 from wfstlm.errors import InputError, UsageError
@@ -46,10 +47,19 @@ def shared_file(path: Any) -> Path:
 
 
 def decode_audio(
-    address: str, utterances: list[Utterance], am: PathLike, lm: PathLike, **options: Any
+    address: str,
+    utterances: list[Utterance],
+    am: PathLike,
+    lexicon: PathLike,
+    lm: PathLike,
+    **options: Any,
 ) -> Results:
-    """A speaker's utterances go to one worker, which adapts to them. `options` are `Decoder`'s."""
-    files = {"am": shared_file(am), "lm": shared_file(lm)}
+    """A speaker's utterances go to one worker, which adapts to them."""
+    files: dict[str, Any] = {
+        "am": shared_file(am),
+        "lexicon": shared_file(lexicon),
+        "lm": shared_file(lm),
+    }
     utterances = [
         replace(u, path=u.path.resolve()) if isinstance(u.path, Path) else u for u in utterances
     ]
@@ -67,8 +77,10 @@ def decode_audio(
             yield utterance.id, done.pop(utterance.id)
 
 
-def _with_model(am: Path, **options: Any) -> tuple[Decoder, AcousticModel]:
-    return Decoder(model := load_am(am), **options), model
+def _with_model(
+    am: Path, lexicon: Path, encoding: str, **options: Any
+) -> tuple[Decoder, AcousticModel]:
+    return Decoder(model := load_am(am), Lexicon(lexicon, encoding=encoding), **options), model
 
 
 def _decode_some(recipe: _Recipe, some: list[Utterance]) -> dict[str, Hypothesis | InputError]:
@@ -80,7 +92,8 @@ def decode_matrices(
     address: str, paths: Iterable[PathLike], lm: PathLike, hot_words: HotWords, **options: Any
 ) -> Results:
     """The matrices are read here, and sent. `options` are `CtcDecoder`'s."""
-    files: dict[str, Any] = {"lm": shared_file(lm), "tokens": shared_file(options.pop("tokens"))}
+    named = {"lm": lm, "tokens": options.pop("tokens"), "lexicon": options.pop("lexicon")}
+    files: dict[str, Any] = {name: shared_file(path) for name, path in named.items() if path}
     recipe = _Recipe(partial(CtcDecoder, **files, **options))
     with connected(address) as cluster:
         cluster.require(files.values())

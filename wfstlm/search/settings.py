@@ -1,12 +1,11 @@
 """The decoder's weights and beams."""
 
-import json
 import math
 from dataclasses import dataclass, fields, replace
 from numbers import Real
 
 from wfstlm.errors import InputError, UsageError, some
-from wfstlm.files import PathLike, name_of, read_blocks
+from wfstlm.files import PathLike, name_of, parse_json, read_blocks
 
 
 @dataclass(frozen=True)
@@ -33,10 +32,7 @@ HOT_WORD_BONUS = 10.0
 
 def read_settings(path: PathLike, defaults: SearchSettings) -> SearchSettings:
     """Reads the JSON that `wfstlm tune` prints."""
-    try:
-        given = json.loads("".join(block.text for block in read_blocks(path)))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{name_of(path)}:{error.lineno}: not JSON ({error.msg})") from None
+    given = parse_json("".join(block.text for block in read_blocks(path)), name_of(path))
     names = [field.name for field in fields(SearchSettings)]
     known = (
         {key.replace("-", "_"): value for key, value in given.items()}

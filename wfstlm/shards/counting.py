@@ -1,25 +1,23 @@
-"""Cuts text into shards, and counts each."""
+"""Counts the n-grams of each shard."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import groupby
+from itertools import groupby, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wfstlm import _kernel
-from wfstlm.arrays import Bools, Floats, Ints, pair_keys
+from wfstlm.arrays import Bools, Floats, Ints
 from wfstlm.ngram.discounts import spectrum_of
-from wfstlm.shards.text import LongText, Tokens
+from wfstlm.shards.cutting import Block, deal, gather, pieces
+from wfstlm.shards.text import LongText
 from wfstlm.shards.workplace import Store, Workplace
 from wfstlm.spill import Column, discard
-from wfstlm.text.vocabulary import BOS, EOS, UNKNOWN
-
-_SAMPLES = 64  # For each shard, to place the cuts.
-_SHARDS_A_BLOCK = 4
+from wfstlm.text.vocabulary import EOS, UNKNOWN
 
 
 class Rule(NamedTuple):
@@ -58,99 +56,27 @@ class Order:
 
 class Shard(NamedTuple):
     orders: list[Order]  # From the bigrams up.
-    # A frequent word's histories fill several shards. Each has its bigrams; the first owns them.
-    owns_bigrams: bool = True
-
-    def owned(self) -> Iterator[tuple[int, Order]]:
-        """With the length of their histories."""
-        return ((n, o) for n, o in enumerate(self.orders, 1) if n > 1 or self.owns_bigrams)
-
-
-class _Block(NamedTuple):
-    rows: Column
-    weights: Column
-    offsets: Ints
+    # A frequent ending fills several shards. Each has all the n-grams after it, and the first owns
+    # them. This is the length of the longest history that an earlier shard owns.
+    borrowed: int = 0
 
 
 class _Counted(NamedTuple):
     shard: Shard
-    only_word: int | None  # If all its histories end in one word.
-    raw: Column  # Then, the counts of its bigrams as they were in the text.
+    ending: tuple[int, ...]  # That all its histories have, from the last word back.
+    raw: list[Column]  # For each length of that: the counts as they were in the text.
 
 
 def count_in_shards(text: LongText, rule: Rule, place: Workplace) -> list[Shard]:
-    tokens = replace(text.tokens, labels=place.store.keep(text.tokens.labels[:]))
-    step = _SHARDS_A_BLOCK * place.size
-    spans = [(at, at + step) for at in range(0, len(tokens.numbers), step)]
-    samples = place.map("sampling", partial(_sample, tokens, rule, place.size), spans, len(spans))
-    scatter = partial(_scatter, tokens, rule, _cuts(np.concatenate(samples)), place.store)
-    blocks = place.map("sorting", scatter, spans, len(spans))
-    filled = np.flatnonzero(sum(np.diff(block.offsets) for block in blocks)).tolist()
-    pieces = (
-        [
-            b._replace(offsets=b.offsets[i : i + 2])
-            for b in blocks
-            if b.offsets[i] < b.offsets[i + 1]
-        ]
-        for i in filled
-    )
-    counted = place.map(
-        "counting", partial(_count, rule, place.size, place.store), pieces, len(filled)
-    )
-    discard(tokens.numbers, tokens.weights, *(c for b in blocks for c in (b.rows, b.weights)))
-    return [
-        shard
-        for word, parts in groupby(counted, lambda part: part.only_word)
-        for shard in _with_bigrams_shared(list(parts), word, rule, place.store)
-    ]
+    blocks = deal(text.tokens, rule.order, place)
+    counted = place.map("counting", partial(_count, rule, place.size, place.store), *pieces(blocks))
+    discard(text.tokens.numbers, text.tokens.weights)
+    discard(*(column for block in blocks for column in (block.rows, block.weights)))
+    return _joined(counted, 1, rule, place.store)
 
 
-def _sample(tokens: Tokens, rule: Rule, size: int, span: tuple[int, int]) -> Ints:
-    """The last two words of some histories, as `scatter` packs them."""
-    labels = tokens.read(*span)[0]
-    at = np.random.default_rng(span[0]).integers(len(labels), size=len(labels) * _SAMPLES // size)
-    at = at[(at > 0) & (labels[at] != EOS)]
-    return pair_keys(labels[at], labels[at - 1] * ((labels[at] != BOS) & (rule.order > 2)))
-
-
-def _cuts(sample: Ints) -> Ints:
-    """Cuts fall between last words, but a word that spans two of them gets shards of its own."""
-    cuts = np.sort(sample)[_SAMPLES::_SAMPLES]
-    words, times = np.unique(cuts >> 32, return_counts=True)
-    frequent = words[times > 1]
-    inside = cuts[np.isin(cuts >> 32, frequent)]
-    return np.unique(np.concatenate([words << 32, inside, (frequent + 1) << 32]))
-
-
-def _scatter(tokens: Tokens, rule: Rule, cuts: Ints, store: Store, span: tuple[int, int]) -> _Block:
-    before = min(span[0], rule.order - 1)
-    labels, weights = tokens.read(span[0] - before, span[1])
-    rows, weights, offsets = _kernel.scatter(labels, weights, before, rule.order, cuts)
-    return _Block(store.keep(rows), store.keep(weights), offsets)
-
-
-def _gather(pieces: list[_Block], width: int, size: int) -> tuple[Ints, Floats]:
-    parts = (
-        (rows[start * width : stop * width].reshape(-1, width), weights[start:stop])
-        for rows, weights, (start, stop) in pieces
-    )
-    if sum(int(stop - start) for *_, (start, stop) in pieces) <= 2 * size:
-        rows, weights = map(np.concatenate, zip(*parts, strict=True))
-        return rows, weights
-    # No cut can part rows that end alike, such as those after <s>; but most of them repeat.
-    table, distinct, totals = _kernel.RowTable(width), [], np.zeros(0)
-    for rows, weights in parts:
-        numbers = table.number(rows)
-        new, is_new = np.empty((len(table) - len(totals), width), np.int32), numbers >= len(totals)
-        new[numbers[is_new] - len(totals)] = rows[is_new]
-        distinct.append(new)
-        totals = np.pad(totals, (0, len(new)))
-        np.add.at(totals, numbers, weights if len(weights) else 1.0)
-    return np.concatenate(distinct), totals
-
-
-def _count(rule: Rule, size: int, store: Store, pieces: list[_Block]) -> _Counted:
-    levels = _kernel.count_shard(*_gather(pieces, rule.order, size), rule.labels)
+def _count(rule: Rule, size: int, store: Store, own: list[Block]) -> _Counted:
+    levels = _kernel.count_shard(*gather(own, rule.order, size), rule.labels)
     orders, is_clean = [], np.ones(1, bool)
     for n, (oldest, shorter, (history, words, suffix, raw)) in enumerate(levels, 1):
         counts, counted = raw, np.empty(0, bool)
@@ -162,10 +88,9 @@ def _count(rule: Rule, size: int, store: Store, pieces: list[_Block]) -> _Counte
             is_clean = is_clean[shorter] & ~(rule.drops_unknown & (oldest == UNKNOWN))
             counted = _counted(rule, n, raw, words) & is_clean[history]
         orders.append(_order(rule, store, oldest, shorter, history, words, suffix, counts, counted))
-    last_words, _, (*_, raw) = levels[0]
-    if len(last_words) > 1:
-        return _Counted(Shard(orders), None, np.empty(0))
-    return _Counted(Shard(orders), int(last_words[0]), store.keep(raw))
+    lone = list(takewhile(lambda level: len(level[0]) == 1, levels))
+    ending = tuple(int(oldest[0]) for oldest, *_ in lone)
+    return _Counted(Shard(orders), ending, [store.keep(raw) for *_, (*_, raw) in lone])
 
 
 def _counted(rule: Rule, length: int, raw: Floats, words: Ints) -> Bools:
@@ -212,27 +137,43 @@ def _order(
     )
 
 
-def _with_bigrams_shared(
-    parts: list[_Counted], word: int | None, rule: Rule, store: Store
-) -> Iterator[Shard]:
-    """Adds up the bigrams of the shards that one word fills. Their words before differ, so that
-    continuation counts add up too."""
-    if word is None or len(parts) == 1:
-        yield from (part.shard for part in parts)
-        return
-    raw, counts = np.zeros((2, rule.labels))
-    for part in parts:
-        own = part.shard.orders[0]
-        raw[own.words[:]] += part.raw[:]
-        counts[own.words[:]] += own.counts[:]
-    words, counted = np.flatnonzero(raw).astype(np.int32), np.empty(0, bool)
-    if rule.drops:
-        counted = _counted(rule, 1, raw[words], words) & (word != UNKNOWN or not rule.drops_unknown)
-    oldest = np.array([word], np.int32)
-    shared = _order(
-        rule, store, oldest, 0 * oldest, 0 * words, words, words, counts[words], counted
-    )
-    for part in parts:
-        _, trigrams, *rest = part.shard.orders
-        suffix = np.searchsorted(words, trigrams.words[:]).astype(np.int32)
-        yield Shard([shared, replace(trigrams, suffix=store.keep(suffix)), *rest], part is parts[0])
+def _joined(parts: list[_Counted], length: int, rule: Rule, store: Store) -> list[Shard]:
+    """Gives shards that have the same ending of this length, or a longer one, all its n-grams."""
+    shards = []
+    for ending, group in groupby(parts, lambda part: part.ending[:length]):
+        alike = list(group)
+        if len(ending) < length or len(alike) == 1:
+            shards += [part.shard for part in alike]
+            continue
+        raw = np.zeros(rule.labels)
+        for part in alike:
+            raw[part.shard.orders[length - 1].words[:]] += part.raw[length - 1][:]
+        inner = _joined(alike, length + 1, rule, store)
+        words, counted = np.flatnonzero(raw).astype(np.int32), np.empty(0, bool)
+        counts = word_tallies(inner, length + 1, rule.labels) if rule.continuation else raw
+        if rule.drops:
+            is_clean = not (rule.drops_unknown and UNKNOWN in ending)
+            counted = _counted(rule, length, raw[words], words) & is_clean
+        oldest = np.array(ending[-1:], np.int32)
+        shared = _order(
+            rule, store, oldest, 0 * oldest, 0 * words, words, words, counts[words], counted
+        )
+        for i, (orders, borrowed) in enumerate(inner):
+            below, above, rest = orders[: length - 1], orders[length], orders[length + 1 :]
+            suffix = np.searchsorted(words, above.words[:]).astype(np.int32)
+            above = replace(above, suffix=store.keep(suffix))
+            shards.append(Shard([*below, shared, above, *rest], max(borrowed, length * (i > 0))))
+    return shards
+
+
+def owned(shards: list[Shard], length: int) -> list[Order]:
+    """The n-grams after all histories of one length, each once."""
+    return [shard.orders[length - 1] for shard in shards if length > shard.borrowed]
+
+
+def word_tallies(shards: list[Shard], length: int, labels: int) -> Floats:
+    """How many n-grams with a history of this length end in each word."""
+    totals = np.zeros(labels)
+    for order in owned(shards, length):
+        totals[order.last_words[:]] += order.tallies[:]
+    return totals

@@ -13,8 +13,8 @@ from wfstlm.automaton.automaton import ARRAY_TYPES
 from wfstlm.ngram.canonical import Canonical
 from wfstlm.ngram.smoothing import SMOOTHINGS, Estimate, smooth_order, smooth_unigrams
 from wfstlm.ngram.trie import Level
-from wfstlm.shards.counting import Order, Rule, count_in_shards
-from wfstlm.shards.numbering import Numbering, Placed, number, word_tallies
+from wfstlm.shards.counting import Order, Rule, count_in_shards, owned, word_tallies
+from wfstlm.shards.numbering import Numbering, Placed, number
 from wfstlm.shards.text import LongText
 from wfstlm.shards.workplace import Workplace
 from wfstlm.spill import Column, mapped
@@ -53,7 +53,7 @@ def estimate(text: LongText, how: Estimation, place: Workplace) -> Canonical:
     numbering, placed = number(shards, rule, len(words), place)
     spectra, sizes = [], [len(words) + 1]
     for length in range(1, how.order):
-        orders = [s.orders[length - 1] for s in shards if length > 1 or s.owns_bigrams]
+        orders = owned(shards, length)
         spectra.append(np.sum([order.spectrum for order in orders], axis=0))
         sizes.append(sum(order.arcs + order.ends for order in orders))
         # Any notice about the discounts comes from this process, and not only from a worker.
@@ -105,7 +105,7 @@ def _smooth(shared: _Shared, placed: Placed) -> None:
         targets = (
             targets[suffix] if is_top else numbering.targets(placed, length, level.words, labels)
         )
-        if length > 1 or placed.shard.owns_bigrams:
+        if length > placed.shard.borrowed:
             _write(shared.output, placed, order, level, found, targets, below)
         lower, below = found.probabilities, states
 

@@ -10,14 +10,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from wfstlm import _kernel
-from wfstlm.arrays import Floats, Ints
+from wfstlm.arrays import Ints
 from wfstlm.automaton.automaton import check_size
-from wfstlm.shards.counting import Rule, Shard
+from wfstlm.shards.counting import Rule, Shard, word_tallies
 from wfstlm.shards.workplace import Workplace
 from wfstlm.spill import Column, mapped, take
 from wfstlm.text.vocabulary import EOS
@@ -65,16 +66,6 @@ class Numbering:
         return targets
 
 
-def word_tallies(shards: list[Shard], length: int, labels: int) -> Floats:
-    """How many n-grams with a history of this length end in each word."""
-    totals = np.zeros(labels, np.int64)
-    for shard in shards:
-        if length > 1 or shard.owns_bigrams:
-            order = shard.orders[length - 1]
-            totals[order.last_words[:]] += order.tallies[:]
-    return totals.astype(float)
-
-
 def number(
     shards: list[Shard], rule: Rule, unigram_arcs: int, place: Workplace
 ) -> tuple[Numbering, list[Placed]]:
@@ -83,7 +74,7 @@ def number(
     is_state = np.zeros(rule.labels, bool)
     sizes[:, 0, 0] = 1, 1, unigram_arcs
     for i, shard in enumerate(shards):
-        for length, order in shard.owned():
+        for length, order in islice(enumerate(shard.orders, 1), shard.borrowed, None):
             sizes[:, length, i] = len(order.oldest), order.states, order.arcs
         bigrams = shard.orders[0]
         is_state[bigrams.oldest[:]] = bigrams.is_state[:] if rule.drops else True
@@ -94,6 +85,10 @@ def number(
         Placed(shard, histories[:, i], states[:, i], first_arcs[:, i], {})
         for i, shard in enumerate(shards)
     ]
+    for before, each in pairwise(placed):
+        borrowed = slice(1, each.shard.borrowed + 1)
+        each.histories[borrowed] = before.histories[borrowed]
+        each.states[borrowed] = before.states[borrowed]
     for length in range(1, rule.order - 1):
         _rank(placed, length, rule.labels, place)
     numbering = Numbering(
@@ -115,7 +110,7 @@ def _rank(placed: list[Placed], length: int, labels: int, place: Workplace) -> N
     following = np.cumsum(totals) - totals
     for i, each in enumerate(placed):
         order = each.shard.orders[length - 1]
-        if length == 1 and not each.shard.owns_bigrams:
+        if length <= each.shard.borrowed:
             each.ranks[length] = placed[i - 1].ranks[length]
             continue
         words = order.last_words[:]

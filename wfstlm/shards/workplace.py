@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -94,8 +95,8 @@ def on_disk(
     parent = Path(scratch or tempfile.gettempdir())
     try:
         with cleaning_up(), ExitStack() as stack:
-            made = tempfile.TemporaryDirectory(".tmp", ".wfstlm-", parent, True)
-            folder = Path(stack.enter_context(made)).resolve()
+            folder = Path(tempfile.mkdtemp(".tmp", ".wfstlm-", parent)).resolve()
+            stack.callback(_remove, folder)
             if address is not None:
                 from wfstlm.cluster import connected
 
@@ -105,3 +106,8 @@ def on_disk(
     except OSError as error:
         cause = error.strerror or error
         raise InputError(f"cannot work in {parent}: {cause}; choose another --scratch") from None
+
+
+def _remove(folder: Path) -> None:
+    """Workers may still be at their tasks. Once the name is gone, they can add nothing."""
+    shutil.rmtree(folder.rename(folder.with_suffix(".old.tmp")), ignore_errors=True)
