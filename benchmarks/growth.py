@@ -16,8 +16,10 @@ SCRATCH, MODEL, OTHER = WORK / "scratch", WORK / "growth.wlm", WORK / "other.wlm
 
 
 def build(text: Path, output: Path, *flags: str) -> Measurement:
-    command: Command = [*WFSTLM, "build", text, "--order", "5", "--scratch", SCRATCH, *flags]
-    figures = writing([*command, "-o", output], output)()
+    command: Command = [*WFSTLM, "build", text, "--order", "5", *flags]
+    figures = writing(
+        [*command, *["--scratch", str(SCRATCH)] * bool(flags), "-o", output], output
+    )()
     require(filecmp.cmp(output, MODEL, shallow=False), f"{' '.join(flags)} gives another model")
     filecmp.clear_cache()
     return figures
