@@ -1,4 +1,4 @@
-"""AN4 from audio to words, beside PocketSphinx. Both have 8-Gaussian monophones and one bigram."""
+"""AN4 from audio to words, beside PocketSphinx. Both have monophones and the same bigram."""
 
 import shutil
 import subprocess
