@@ -51,8 +51,8 @@ def audio() -> None:
         line.split(maxsplit=1)[1] for line in (AN4 / "data/dev/wav.scp").read_text().splitlines()
     ]
     normal, loading = timed(lambda: wfstlm.Decoder(am, CMUDICT, MODEL, skip_unknown=True))
-    wide = wfstlm.Decoder(am, CMUDICT, MODEL, skip_unknown=True, beam=300, max_active=50_000)
-    pairs = [(normal.decode(file), wide.decode(file)) for file in files[::6]]
+    wide = wfstlm.Decoder(am, CMUDICT, MODEL, skip_unknown=True, beam=250, max_active=20_000)
+    pairs = [(normal.decode(file), wide.decode(file)) for file in files[::16]]
     speed = sum(a.seconds for a, _ in pairs) / sum(a.duration for a, _ in pairs)
     same = sum(a.words == b.words for a, b in pairs)
     print(
