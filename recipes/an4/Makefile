@@ -46,6 +46,6 @@ $(EXP)/search-tri.json: $(EXP)/fit-tri.am $(TUNING_LMS)
 
 $(EXP)/triphones.txt: $(EXP)/train-tri.am $(EXP)/search-tri.json
 	{ printf '\nWith triphones and speaker adaptation:\n'; \
-	  $(WFSTLM) compare -q --train $(DATA)/train/sentences.txt --orders 1-4 \
+	  $(WFSTLM) compare -q --train $(DATA)/train/sentences.txt --orders 1-4 --methods ktss vnsa phi \
 	    --speech $(DATA)/test --am $< $(LEXICON) --settings $(EXP)/search-tri.json \
 	    --html $(EXP)/triphones.html; } $(INTO_TARGET)
