@@ -27,8 +27,8 @@ class Canonical(Automaton):
 
 def canonical_automaton(levels: list[Level], estimates: list[Estimate]) -> Canonical:
     """`backoff_automaton` with failure arcs, renumbered so that one model has one set of bytes."""
-    a = backoff_automaton(levels, estimates, True)
-    is_state, after = Topology.of(levels, estimates)
+    is_state, after = topology = Topology.of(levels, estimates)
+    a = backoff_automaton(levels, estimates, failure=True, topology=topology)
     firsts = np.cumsum([0, *map(np.count_nonzero, is_state[:-1])])
     old, new, oldest, shorter = np.zeros((4, a.states), np.int32)
     first_words = levels[0].words

@@ -32,8 +32,8 @@ class PackedOrder(NamedTuple):
 def quantised(costs: Floats, exact: bool) -> tuple[Floats, Ints]:
     """A table of values, and the place of each cost's nearest. 0 and infinity stay as they are.
 
-    Bins start with a width in proportion to density^(−1/3), which gives the least squared error
-    (Panter and Dite 1951), and move as in Lloyd's algorithm.
+    Bins start with a width in proportion to density^(−1/3), which gives the least squared error,
+    and move as in Lloyd's algorithm.
     """
     costs = costs.astype(np.float32)
     values = np.sort(costs[(costs != 0) & (costs < np.inf)])

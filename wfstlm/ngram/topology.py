@@ -42,9 +42,11 @@ class Topology(NamedTuple):
         return cls(is_state, state_after)
 
 
-def backoff_automaton(levels: list[Level], estimates: list[Estimate], failure: bool) -> Automaton:
+def backoff_automaton(
+    levels: list[Level], estimates: list[Estimate], failure: bool, topology: Topology | None = None
+) -> Automaton:
     """OpenGrm's topology, which is also that of Torres and Varona's Appendix."""
-    is_state, state_after = Topology.of(levels, estimates)
+    is_state, state_after = topology or Topology.of(levels, estimates)
     is_arc = [
         (e.probabilities > 0) & (level.words != EOS)
         for level, e in zip(levels, estimates, strict=True)

@@ -30,9 +30,10 @@ class Speller(NamedTuple):
     @classmethod
     def of(cls, tokens: Tokens, recase: Callable[[str], str]) -> Speller:
         scores = np.full((2, len(tokens.names)), -np.inf, np.float32)
+        has_pieces = tokens.has_pieces  # It looks at every token.
         for name, column in tokens.spelling.items():
             opens = name.startswith(WORD_START)
-            scores[[opens or not tokens.has_pieces, not opens], column] = -_TOKEN_COST
+            scores[[opens or not has_pieces, not opens], column] = -_TOKEN_COST
         scores[1, tokens.blank] = 0
         return cls(tokens, recase, scores, scores.max(axis=0) > -np.inf)
 

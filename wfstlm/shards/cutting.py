@@ -41,10 +41,12 @@ def deal(tokens: Tokens, order: int, place: Workplace) -> list[Block]:
 def pieces(blocks: list[Block]) -> tuple[Iterator[list[Block]], int]:
     """For each shard that has any rows, its piece of each block; and how many such there are."""
     filled = np.flatnonzero(sum(np.diff(block.offsets) for block in blocks)).tolist()
-    each = ([b._replace(offsets=b.offsets[i : i + 2]) for b in blocks] for i in filled)
-    return ([piece for piece in own if piece.offsets[0] < piece.offsets[1]] for own in each), len(
-        filled
-    )
+
+    def of_shard(i: int) -> list[Block]:
+        holding = (block for block in blocks if block.offsets[i] < block.offsets[i + 1])
+        return [block._replace(offsets=block.offsets[i : i + 2]) for block in holding]
+
+    return map(of_shard, filled), len(filled)
 
 
 def _sample(tokens: Tokens, order: int, size: int, span: tuple[int, int]) -> Ints:
