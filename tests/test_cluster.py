@@ -69,6 +69,14 @@ def test_audio_decodes_as_in_one_process_past_a_bad_file(address, cli, speech):
     assert Path("spread.far").read_bytes() == Path("alone.far").read_bytes()
 
 
+def test_python_decodes_on_a_cluster_too(address, speech):
+    files = {"am": speech / "tones.am", "lexicon": speech / "lexicon.txt", "lm": speech / "lm.wlm"}
+    alone = wfstlm.decode(speech / "test", **files)
+    assert wfstlm.decode(speech / "test", **files, cluster=address) == alone and len(alone) == 6
+    with pytest.raises(wfstlm.InputError, match="files that the workers can see"):
+        wfstlm.decode(speech / "test", **files | {"lm": wfstlm.build(["a"])}, cluster=address)
+
+
 def test_emissions_decode_as_in_one_process(address, cli):
     tokens, rng = ["_", "|", "w", *string.digits], np.random.default_rng(0)
     Path("tokens").write_text("\n".join(tokens))

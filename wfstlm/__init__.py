@@ -21,10 +21,10 @@ if TYPE_CHECKING:
     from wfstlm.scoring import Perplexity, WordScore
     from wfstlm.search.alignment import align, align_emissions
     from wfstlm.search.archives import load_lattices, save_lattices
-    from wfstlm.search.batch import decode
     from wfstlm.search.ctc import CtcDecoder
     from wfstlm.search.decoder import Decoder
     from wfstlm.search.lattice import Alternative, Lattice, TimedWord
+    from wfstlm.search.recordings import decode
     from wfstlm.search.rescoring import rescore
     from wfstlm.search.stream import Hypothesis
     from wfstlm.training.stages import train_am
@@ -50,7 +50,7 @@ _HOMES = {
     "build": "building",
     "compare": "experiments.comparison",
     "count": "building",
-    "decode": "search.batch",
+    "decode": "search.recordings",
     "draw": "drawing",
     "induce_classes": "classes.induction",
     "infer_language": "language",

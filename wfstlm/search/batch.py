@@ -8,43 +8,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import pynini
-
-from wfstlm.acoustic.data import Utterance, by_speaker, gather
+from wfstlm.acoustic.data import Utterance, by_speaker
 from wfstlm.acoustic.emissions import read_emissions
-from wfstlm.acoustic.lexicon import LexiconLike
-from wfstlm.acoustic.model import AcousticModel, as_acoustic_model, parts_of
+from wfstlm.acoustic.model import AcousticModel, parts_of
 from wfstlm.errors import InputError, naming
 from wfstlm.files import PathLike
-from wfstlm.model import Model
 from wfstlm.parallel import in_order
 from wfstlm.progress import progress
 from wfstlm.search.decoder import Decoder, Speaker, adapt, decode_cepstra
 from wfstlm.search.stream import Hypothesis
 
 Results = Iterator[tuple[str, Hypothesis | InputError]]
-
-
-def decode(
-    audio: PathLike | Iterable[PathLike],
-    *,
-    am: AcousticModel | PathLike,
-    lexicon: LexiconLike,
-    lm: Model | PathLike | pynini.Fst,
-    allow_pipes: bool = False,
-    **options: Any,
-) -> dict[str, Hypothesis]:
-    """Recognises data folders and audio files, by utterance id. `options` are `Decoder`'s."""
-    am = as_acoustic_model(am)
-    utterances = gather(
-        [audio] if isinstance(audio, str | os.PathLike) else audio, allow_pipes=allow_pipes
-    )
-    results = {}
-    for name, result in decode_each(Decoder(am, lexicon, lm, **options), am, utterances):
-        if isinstance(result, InputError):
-            raise result
-        results[name] = result
-    return results
 
 
 def decode_each(
