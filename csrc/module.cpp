@@ -13,8 +13,8 @@ NB_MODULE(_wfstlm_kernel, m) {
     }
   });
   bind_text(m);
-  bind_ngram(m);
   bind_fst(m);
+  bind_ngram(m);
   bind_algebra(m);
   bind_kenlm(m);
   bind_classes(m);

@@ -16,11 +16,40 @@ struct Move {
 };
 using Moves = std::vector<Move>;
 
+struct Arcs {
+  std::vector<Label> labels;
+  std::vector<float> costs;
+};
+
+// Holds arcs in another form than arrays, and lists those of one run when asked.
+class ArcStore {
+ public:
+  virtual void list(uint64_t key, Arcs& out) const = 0;
+
+ protected:
+  ~ArcStore() = default;
+};
+
 // A run of arcs that `step` may take, once `cost` has been paid for backing off to it.
 struct ArcRun {
   Span<Label> labels;
   const float* costs;
   double cost;
+  // In place of the arrays.
+  const ArcStore* store = nullptr;
+  uint64_t key = 0;
+
+  bool is_empty() const { return !store && !labels.size; }
+
+  // No other run of its grammar has the same.
+  uint64_t identity() const { return store ? key : reinterpret_cast<uintptr_t>(labels.data); }
+
+  // The same run as arrays. If it has none, they are put into `room`, which must be empty.
+  ArcRun listed(Arcs& room) const {
+    if (!store) return *this;
+    store->list(key, room);
+    return {{room.labels.data(), room.labels.size()}, room.costs.data(), cost};
+  }
 };
 
 // Methods with an output argument append to it, adding `from.cost`.

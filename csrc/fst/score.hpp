@@ -54,7 +54,9 @@ class Scorer {
     paths_.close(moves_);
     for (const Move& move : moves_)
       grammar_.arc_runs(move, runs);
-    for (const ArcRun& run : runs) {
+    for (const ArcRun& stored : runs) {
+      Arcs room;
+      const ArcRun run = stored.listed(room);
       for (size_t i = 0; i < run.labels.size; ++i) {
         const auto label = static_cast<size_t>(run.labels[i]);
         if (label < labels) bounds[label] = std::min(bounds[label], run.cost + run.costs[i]);

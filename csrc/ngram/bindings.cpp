@@ -3,7 +3,7 @@
 
 #include "fst/scoring_bindings.hpp"
 #include "ngram/count.hpp"
-#include "ngram/packed.hpp"
+#include "ngram/packed_scoring.hpp"
 #include "ngram/shard.hpp"
 #include "ngram/trie.hpp"
 
@@ -89,8 +89,14 @@ void bind_packed(nb::module_& m) {
         return to_numpy(std::move(values));
       });
 
-  bind_scoring<PackedTrie>(m, "PackedTrie")
-      .def(nb::init<std::vector<PackedOrder>>(), nb::keep_alive<1, 2>());
+  bind_scoring<PackedTrie, Grammar>(m, "PackedTrie")
+      .def(nb::init<std::vector<PackedOrder>>(), nb::keep_alive<1, 2>())
+      .def("lengths",
+           [](const PackedTrie& self, Array<Label> tokens) { return self.lengths(span(tokens)); })
+      .def("sizes", [](const PackedTrie& self) {
+        const PackedTrie::Sizes sizes = without_gil([&] { return self.sizes(); });
+        return nb::make_tuple(sizes.ngrams, sizes.states, sizes.arcs);
+      });
 }
 
 }  // namespace

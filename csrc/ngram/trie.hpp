@@ -35,38 +35,22 @@ void append_if(bool keep, const T& item, T* items, size_t& count) {
   count += keep;
 }
 
-// Finds each (history, word), or gives -1. The searches of a batch take their steps in turn, so
-// that they wait for memory together. A Level has the methods of PlainLevel.
+// The searches take their steps in turn, so that they wait for memory together. None may be empty.
 template <class Level>
-void find_in(const Level& level, Span<int32_t> histories, const Label* words, int32_t* found) {
-  constexpr size_t kBatch = 64;
-  BinarySearch searches[kBatch];
-  const auto exists = [&](size_t i) {
-    return i < histories.size && static_cast<size_t>(histories[i]) < level.histories();
-  };
-  for (size_t first = 0; first < histories.size; first += kBatch) {
-    size_t count = 0;
-    for (size_t i = first; i < std::min(first + kBatch, histories.size); ++i) {
-      found[i] = -1;
-      if (exists(i + kBatch)) level.fetch_children(histories[i + kBatch]);
-      if (!exists(i)) continue;
-      const auto [from, to] = level.children(histories[i]);
-      level.fetch_word((from + to) / 2);
-      append_if(from < to, {i, from, to - from}, searches, count);
-    }
-    while (count) {
-      const size_t unfinished = count;
-      count = 0;
-      for (size_t i = 0; i < unfinished; ++i) {
-        BinarySearch search = searches[i];
-        const Label word = level.word(search.middle());
-        const Label wanted = words[search.query];
-        found[search.query] = search.result(word == wanted);
-        search.halve(word < wanted);
-        level.fetch_word(search.middle());
-        const bool goes_on = (search.size > 0) & (word != wanted);  // && could branch.
-        append_if(goes_on, search, searches, count);
-      }
+void finish_searches(const Level& level, BinarySearch* searches, size_t count, const Label* words,
+                     int32_t* found) {
+  while (count) {
+    const size_t unfinished = count;
+    count = 0;
+    for (size_t i = 0; i < unfinished; ++i) {
+      BinarySearch search = searches[i];
+      const Label word = level.word(search.middle());
+      const Label wanted = words[search.query];
+      found[search.query] = search.result(word == wanted);
+      search.halve(word < wanted);
+      level.fetch_word(search.middle());
+      const bool goes_on = (search.size > 0) & (word != wanted);  // && could branch.
+      append_if(goes_on, search, searches, count);
     }
   }
 }
@@ -88,6 +72,28 @@ struct PlainLevel {
     return {from, to};
   }
 };
+
+// Finds each (history, word), or gives -1.
+inline void find_in(const PlainLevel& level, Span<int32_t> histories, const Label* words,
+                    int32_t* found) {
+  constexpr size_t kBatch = 64;
+  BinarySearch searches[kBatch];
+  const auto exists = [&](size_t i) {
+    return i < histories.size && static_cast<size_t>(histories[i]) < level.histories();
+  };
+  for (size_t first = 0; first < histories.size; first += kBatch) {
+    size_t count = 0;
+    for (size_t i = first; i < std::min(first + kBatch, histories.size); ++i) {
+      found[i] = -1;
+      if (exists(i + kBatch)) level.fetch_children(histories[i + kBatch]);
+      if (!exists(i)) continue;
+      const auto [from, to] = level.children(histories[i]);
+      level.fetch_word((from + to) / 2);
+      append_if(from < to, {i, from, to - from}, searches, count);
+    }
+    finish_searches(level, searches, count, words, found);
+  }
+}
 
 inline std::vector<int32_t> find_ngrams(Span<int32_t> offsets, Span<Label> level,
                                         Span<int32_t> histories, Span<Label> words) {

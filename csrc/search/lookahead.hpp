@@ -12,7 +12,10 @@ namespace wfstlm {
 // The costs of one run of arcs in slot order, with a segment tree over the minima of their blocks.
 class SlotCosts {
  public:
-  SlotCosts(const ArcRun& run, const Network& network) : slots_(run.labels), costs_(run.costs) {
+  SlotCosts(const ArcRun& stored, const Network& network) {
+    const ArcRun run = stored.listed(own_);
+    slots_ = run.labels;
+    costs_ = run.costs;
     // Where words are their own slots, the grammar's arrays serve as they are.
     if (!network.spelled) sort_by_slot(run, network);
     if (!slots_.size) return;
@@ -48,14 +51,14 @@ class SlotCosts {
       for (const int32_t slot : network.slots_of(run.labels[i]))
         found.push_back(static_cast<uint64_t>(slot) << 32 | i);
     std::sort(found.begin(), found.end());
-    own_slots_.resize(found.size());
-    own_costs_.resize(found.size());
+    Arcs sorted{std::vector<int32_t>(found.size()), std::vector<float>(found.size())};
     for (size_t i = 0; i < found.size(); ++i) {
-      own_slots_[i] = static_cast<int32_t>(found[i] >> 32);
-      own_costs_[i] = run.costs[found[i] & UINT32_MAX];
+      sorted.labels[i] = static_cast<int32_t>(found[i] >> 32);
+      sorted.costs[i] = run.costs[found[i] & UINT32_MAX];
     }
-    slots_ = {own_slots_.data(), own_slots_.size()};
-    costs_ = own_costs_.data();
+    own_ = std::move(sorted);
+    slots_ = {own_.labels.data(), own_.labels.size()};
+    costs_ = own_.costs.data();
   }
 
   void build_tree() {
@@ -103,8 +106,7 @@ class SlotCosts {
   float least_ = kInfinity;  // Of all the costs.
   Span<int32_t> slots_;
   const float* costs_;
-  std::vector<int32_t> own_slots_;
-  std::vector<float> own_costs_;
+  Arcs own_;                     // What those two point into, unless the grammar's arrays serve.
   std::vector<float> minima_;    // Node i is over 2i and 2i + 1. The second half is the blocks'.
   std::vector<float> by_state_;  // Earlier answers, or NaN.
 };
@@ -148,11 +150,26 @@ class Lookahead {
     numbers_.clear();
     contexts_.clear();
     // A state with many words takes long to sort, and is soon needed again.
-    for (auto run = costs_.begin(); run != costs_.end();)
-      run = run->second.size() < 100 ? costs_.erase(run) : std::next(run);
+    size_t least = kLeastKept;
+    while (keep_runs_of_at_least(least) > kMostKept)
+      least *= 2;
   }
 
  private:
+  static constexpr size_t kLeastKept = 100;     // The arcs of one run,
+  static constexpr size_t kMostKept = 1 << 22;  // and of all.
+
+  // Returns how many arcs are left.
+  size_t keep_runs_of_at_least(size_t arcs) {
+    size_t kept = 0;
+    for (auto run = costs_.begin(); run != costs_.end();) {
+      const bool stays = run->second.size() >= arcs;
+      if (stays) kept += run->second.size();
+      run = stays ? std::next(run) : costs_.erase(run);
+    }
+    return kept;
+  }
+
   Context describe(State state) {
     Context context{state, {{state, 0}}, {}, kInfinity, 0, {}};
     paths_.close(context.closure);
@@ -167,8 +184,8 @@ class Lookahead {
       grammar_.arc_runs(move, runs_);
     context.runs.reserve(runs_.size());
     for (const ArcRun& run : runs_) {
-      if (!run.labels.size) continue;
-      SlotCosts& costs = costs_.try_emplace(run.labels.data, run, network_).first->second;
+      if (run.is_empty()) continue;
+      SlotCosts& costs = costs_.try_emplace(run.identity(), run, network_).first->second;
       context.runs.emplace_back(&costs, run.cost);
     }
     return context;
@@ -180,7 +197,7 @@ class Lookahead {
   RowTable numbers_{2};
   std::vector<Context> contexts_;
   std::vector<ArcRun> runs_;
-  std::unordered_map<const Label*, SlotCosts> costs_;
+  std::unordered_map<uint64_t, SlotCosts> costs_;
 };
 
 }  // namespace wfstlm

@@ -101,15 +101,26 @@ def ngrams(rng):
 
 
 def packed(rng):
-    orders = []
-    for size in [8, *(rng.randrange(140) for _ in range(rng.randrange(3)))]:
-        widths = [rng.choice([3, 3, 3, 3, 8, 8, 31, 31, rng.randrange(34)]) for _ in range(4)]
-        rows = np.array([[rng.randrange(8), 1, 0, min(i, 7)] for i in range(size + 1)], "i4")
+    """Sound enough to be walked, with histories of few children and of many."""
+    orders, sizes = (
+        [],
+        [rng.choice([9, 60]), *(rng.randrange(140) for _ in range(rng.randrange(4)))],
+    )
+    for size, above in zip(sizes, [*sizes[1:], 0], strict=True):
+        widths = [rng.choice([8] * 20 + [3, 31, 31, rng.randrange(34)]) for _ in range(4)]
+        fan = rng.choice([1, 5, 40])
+        rows = np.array(
+            [[i % fan, i % 2, i % 2, min(i * fan, above)] for i in range(size + 1)], "i4"
+        )
+        for _ in range(rng.choice([0, 0, 1, 9])):
+            rows[rng.randrange(size + 1), rng.randrange(4)] = rng.randrange(140)
         books = floats(rng, 2, "f4"), floats(rng, 2, "f4")
-        bases = ints(rng, size // 64 + 1, 3)
+        bases = ints(rng, size // 64 + 1, rng.choice([1, 1, 3]))
         orders.append(_kernel.PackedOrder(_kernel.pack(rows, widths), bases, *books, size, widths))
     each(lambda: orders[-1].field(rng.randrange(5)))
-    _kernel.PackedTrie(tuple(orders)).score(sentences(rng), True)
+    trie = _kernel.PackedTrie(tuple(orders))
+    each(trie.sizes, lambda: trie.lengths(sentences(rng)))
+    use_grammar(rng, trie)
 
 
 def component(rng):
@@ -130,10 +141,16 @@ def grammars(rng):
     elif rng.random() < 0.4:
         grammar = _kernel.Interpolation((component(rng), component(rng)), floats(rng, 8, "f4"))
     each(
-        lambda: grammar.score(sentences(rng), rng.random() < 0.5),
-        lambda: grammar.predict(sentences(rng)[:2], 9),
         lambda: plain.follow(ints(rng, 9, 2), ints(rng, 9, 9)),
         lambda: plain.fst_states(0, rng.randrange(6), ints(rng, 12, 9)),
+    )
+    use_grammar(rng, grammar)
+
+
+def use_grammar(rng, grammar):
+    each(
+        lambda: grammar.score(sentences(rng), rng.random() < 0.5),
+        lambda: grammar.predict(sentences(rng)[:2], 9),
         lambda: _kernel.rescore(grammar, offsets(rng, 3, 5), ints(rng, 5, 8), ints(rng, 5, 3), 999),
         lambda: search(rng, grammar),
         lambda: ctc_search(rng, grammar),

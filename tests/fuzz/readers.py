@@ -5,6 +5,7 @@ import json
 import struct
 from contextlib import suppress
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -114,6 +115,10 @@ def targets(folder):
         model.save(folder / name)
     pywrapfst.convert(model.to_fst(), "const").write(folder / "const.fst")
     pywrapfst.convert(model.to_fst(), "compact_acceptor").write(folder / "compact.fst")
+    # Some of its histories have enough children for signposts.
+    words = ["".join(letters) for letters in product("abc", repeat=4)]
+    wide = [*TEXT, *(f"a b {word} a" for word in words)]
+    wfstlm.build(wide, order=4).compact().save(folder / "packed.wlm")
     model.save(folder / "G.txt", backoff="kaldi")
     wfstlm.count(TEXT, folder / "counts")
     np.save(folder / "one.npy", LOGITS)
@@ -160,6 +165,7 @@ def targets(folder):
             if name.endswith(("rest", "array", "quantised", "-v")) or name == "pruned.probing"
         },
         **sphinx.targets(folder, use_am, load),
+        "packed": fuzz(folder / "packed.wlm", as_sound_container, load),
         "g2p": fuzz(RELEASED / "pairs.g2p", as_sound_container, use_g2p),
         "arpa": fuzz(folder / "lm.arpa", as_text, load),
         "gzip": fuzz(gzip.compress((folder / "lm.arpa").read_bytes(), mtime=0), as_bytes, load),

@@ -24,7 +24,7 @@ from wfstlm.text.corpus import Text, rereadable
 if TYPE_CHECKING:
     from wfstlm.experiments.recognition import Recognition, SpeechSet
 
-_MASS_TOLERANCE = 0.05  # Rounded costs, as in a compact model, stay within this.
+_MASS_TOLERANCE = 0.05  # Rounded costs, as in a quantised KenLM binary, stay within this.
 
 log = logging.getLogger(__name__)
 

@@ -37,7 +37,7 @@ class ModelParts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CompactParts:
-    """Scores as it is. Other work unpacks it first."""
+    """The kernel steps through it as it is. Only `grammar`, for work on all arcs, unpacks it."""
 
     vocabulary: Vocabulary
     orders: list[PackedOrder]
@@ -62,7 +62,12 @@ class CompactParts:
 StoredModel = ModelParts | CompactParts | KenlmParts
 
 
-def _charges_for_unknown(kernel: _kernel.Grammar | _kernel.PackedTrie) -> bool:
+def grammar_kernel(model: StoredModel) -> _kernel.Grammar:
+    """For work that goes from state to state."""
+    return model.kernel if isinstance(model, CompactParts) else model.grammar.kernel
+
+
+def _charges_for_unknown(kernel: _kernel.Grammar) -> bool:
     """A model with no <unk> leaves an unknown word out, at no cost."""
     return bool(kernel.score(np.array([UNKNOWN], np.int32), sum_paths=True)[0])
 

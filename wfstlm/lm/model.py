@@ -20,7 +20,7 @@ from wfstlm.errors import InputError, Malformed, UsageError, notice
 from wfstlm.formats import dot, loading, saving, wlm
 from wfstlm.formats.container import Checksums
 from wfstlm.formats.kenlm_binary.parts import KenlmParts
-from wfstlm.formats.model_parts import CompactParts, ModelParts, StoredModel
+from wfstlm.formats.model_parts import CompactParts, ModelParts, StoredModel, grammar_kernel
 from wfstlm.formats.saving import Backoff
 from wfstlm.fst import checking, sampling
 from wfstlm.fst.arc_table import ArcType
@@ -117,22 +117,32 @@ class Model(ComposableModel):
             A class model adds the names of its "classes", and a compact one "compact". An exact
             mixture adds how many models it is an "exact_mixture_of", and sums their sizes.
         """
-        parts, hierarchy = list(automata(self._parts.grammar)), hierarchy_of(self._parts.grammar)
-        is_mixture = isinstance(self._parts.grammar, Interpolation)
+        kind: dict[str, Any]
+        if isinstance(self._parts, CompactParts):
+            kind = {"compact": True, "backoff": "phi"}
+            ngrams, states, arcs = self._parts.kernel.sizes()
+        else:
+            grammar = self._parts.grammar
+            parts, hierarchy = list(automata(grammar)), hierarchy_of(grammar)
+            kind = {
+                **({"classes": hierarchy.names} if hierarchy else {}),
+                **({"exact_mixture_of": len(parts)} if isinstance(grammar, Interpolation) else {}),
+                "backoff": "phi" if parts[0].failure else "epsilon",
+            }
+            ngrams = sum(part.ngrams for part in parts)
+            states = sum(part.states for part in parts)
+            arcs = sum(part.arcs for part in parts)
         return {
             "method": self.method,
             "order": self.order,
             **self._parts.description,
-            **({"classes": hierarchy.names} if hierarchy else {}),
-            **({"exact_mixture_of": len(parts)} if is_mixture else {}),
-            **({"compact": True} if isinstance(self._parts, CompactParts) else {}),
-            "backoff": "phi" if parts[0].failure else "epsilon",
+            **kind,
             "deterministic": self._scorer.is_deterministic,
             "unk": self._scorer.has_unknown,
             "words": len(self.words),
-            "ngrams": sum(part.ngrams for part in parts),
-            "states": sum(part.states for part in parts),
-            "arcs": sum(part.arcs for part in parts),
+            "ngrams": ngrams,
+            "states": states,
+            "arcs": arcs,
             "bytes": wlm.size(self._whole if isinstance(self._parts, KenlmParts) else self._parts),
         }
 
@@ -308,7 +318,8 @@ class Model(ComposableModel):
         """Verifies the file's checksums, the structure, and that each state sums to one.
 
         Args:
-            tolerance: How far from one a state's total probability may be.
+            tolerance: How far from one a state's total probability may be. In a compact model,
+                that is beyond what rounding its costs can have moved it.
 
         Returns:
             The findings, whose `problems` are empty if the model is sound.
@@ -328,6 +339,10 @@ class Model(ComposableModel):
         errors = np.abs(masses - 1)
         wrong, worst = np.count_nonzero(errors > tolerance), masses[errors.argmax()]
         problem = f"{wrong} states do not sum to one; the worst sums to {worst:.6g}"
+        if isinstance(self._parts, CompactParts):
+            least, most = packed.mass_bounds(self._parts.orders)
+            wrong = np.count_nonzero((least > 1 + tolerance) | (most < 1 - tolerance))
+            problem = f"{wrong} states are further from summing to one than rounding can explain"
         return Check((problem,) if wrong else (), states, float(errors.max()))
 
     def prune(self, *, threshold: float | None = None, size: int | None = None) -> Model:
@@ -369,8 +384,8 @@ class Model(ComposableModel):
         It needs an n-gram model with failure back-off.
 
         Returns:
-            A model whose costs are rounded to 256 values for each order. It is scored, and saved as
-            .wlm, in its packed form; other work unpacks it in memory.
+            A model whose costs are rounded to 256 values for each order. It scores, decodes and
+            is saved as .wlm in its packed form. Work on all of its arcs unpacks it in memory.
         """
         if isinstance(self._parts, CompactParts):
             return self
@@ -553,4 +568,4 @@ def failure_ngrams(purpose: str, model: Model) -> tuple[list[Level], list[Estima
 
 def vocabulary_and_kernel(model: Model) -> tuple[Vocabulary, _kernel.Grammar]:
     """For the decoder, whose kernel checks what it reads, and so need not read all of a file."""
-    return model._parts.vocabulary, model._parts.grammar.kernel
+    return model._parts.vocabulary, grammar_kernel(model._parts)

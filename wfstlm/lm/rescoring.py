@@ -54,6 +54,10 @@ class RescoringOptions:
         ):
             raise UsageError("the beam must be 0 or more, and max_active 1 or more")
 
+    @property
+    def prunes(self) -> bool:
+        return self.beam is not None or self.max_active is not None
+
     def for_kernel(self) -> _kernel.FstOptions:
         options = _kernel.FstOptions()
         options.weight = self.weight
@@ -81,12 +85,16 @@ class FstScorer:
         # An n-gram model's <unk> can follow anything, and a grammar's need not.
         asked.skips_unknown = not (self._scorer.has_unknown and self._is_ngram_model)
 
-        def run(joins_paths: bool, max_size: int) -> pynini.Fst | None:
+        def run(joins_paths: bool, max_size: int, shares_arcs: bool = True) -> pynini.Fst | None:
             asked.joins_paths = joins_paths
-            asked.max_size = max_size
-            return self._run(fst, segmenter, asked)
+            asked.max_size = min(max_size, limits.RESCORED_SIZE)
+            return self._run(fst, segmenter, asked, shares_arcs and not options.prunes)
 
-        if self._is_deterministic:
+        if self._scorer.packed_ngrams and not options.prunes:
+            # Histories share arcs only once the model is unpacked, which pays for a large result.
+            size = max(self._scorer.packed_ngrams, _TRIAL_SIZE)
+            result = run(False, size, shares_arcs=False) or run(False, limits.RESCORED_SIZE)
+        elif self._is_deterministic:
             result = run(False, limits.RESCORED_SIZE)
         elif _semiring_suffices(fst, options):
             # One path for each is easier to use, so that is given while it is small.
@@ -115,7 +123,7 @@ class FstScorer:
             asked.shortcuts = self._shortcuts
         asked.skips_unknown = False
         asked.max_size = limits.RESCORED_SIZE
-        result = self._run(fst, segmenter, asked)
+        result = self._run(fst, segmenter, asked, shares_arcs=True)
         if result is None:
             raise InputError(
                 f"the result would have over {limits.RESCORED_SIZE:,} states and arcs; "
@@ -193,6 +201,8 @@ class FstScorer:
 
     @cached_property
     def _is_deterministic(self) -> bool:
+        if self._scorer.packed_ngrams:
+            return True
         grammar = self._scorer.grammar
         if isinstance(grammar, Automaton) and self._is_ngram_model:
             return grammar.failure  # Which spares reading all its arcs.
@@ -206,13 +216,14 @@ class FstScorer:
         return None
 
     def _run(
-        self, fst: pynini.Fst, segmenter: Segmenter, options: _kernel.FstOptions
+        self, fst: pynini.Fst, segmenter: Segmenter, options: _kernel.FstOptions, shares_arcs: bool
     ) -> pynini.Fst | None:
         """None if the result is too large."""
         arc_type = fst.arc_type()
+        is_plain = shares_arcs and self._is_plain
         data = _kernel.rescore_fst(
-            self._scorer.grammar.kernel,
-            is_plain=self._is_plain,
+            self._scorer.grammar.kernel if is_plain else self._scorer.grammar_kernel,
+            is_plain=is_plain,
             fst=fst.copy().set_input_symbols(None).set_output_symbols(None).write_to_string(),
             header_bytes=_header_bytes(arc_type),
             has_doubles=WEIGHTS[arc_type].itemsize == 8,

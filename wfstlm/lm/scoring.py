@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wfstlm import _kernel
 from wfstlm._runtime.arrays import LOG10, Floats, Ints
 from wfstlm._runtime.files import Block, name_of
 from wfstlm._runtime.parallel import in_order
 from wfstlm.errors import InputError, notice
 from wfstlm.formats.kenlm_binary.parts import KenlmParts
-from wfstlm.formats.model_parts import StoredModel
+from wfstlm.formats.model_parts import CompactParts, StoredModel, grammar_kernel
 from wfstlm.fst.automaton import Automaton
 from wfstlm.fst.interpolation import Interpolation
 from wfstlm.fst.nested import Grammar
@@ -84,12 +85,24 @@ class Scorer:
     def grammar(self) -> Grammar:
         return self._model.grammar
 
+    @property
+    def grammar_kernel(self) -> _kernel.Grammar:
+        return grammar_kernel(self._model)
+
+    @property
+    def packed_ngrams(self) -> int:
+        """0 unless the model is compact."""
+        orders = self._model.orders if isinstance(self._model, CompactParts) else []
+        return sum(order.size for order in orders)
+
     @cached_property
     def has_unknown(self) -> bool:
         return self._model.has_unknown
 
     @cached_property
     def is_deterministic(self) -> bool:
+        if isinstance(self._model, CompactParts):
+            return True
         if isinstance(self.grammar, Automaton):
             return self.grammar.is_deterministic
         return isinstance(self.grammar, Interpolation)
@@ -159,7 +172,7 @@ class Scorer:
         words = self.vocabulary.split(self.prepare(line_of(sentence)))
         words = [word for word in words if word not in ("<s>", "</s>")]
         labels, orders = tokens.tolist(), list[int | None]([None] * (len(tokens) - 1))
-        if isinstance(self._model, KenlmParts):
+        if isinstance(self._model, KenlmParts | CompactParts):
             orders = [*self._model.kernel.lengths(tokens)[1:]]
         elif (
             self.description.get("order")
@@ -177,7 +190,7 @@ class Scorer:
         )
 
     def predict(self, prefix: Sentence, top: int | None) -> list[tuple[str, float]]:
-        costs = self.grammar.kernel.predict(self.tokens(prefix)[:-1], len(self.vocabulary))
+        costs = self.grammar_kernel.predict(self.tokens(prefix)[:-1], len(self.vocabulary))
         best = np.argsort(costs, kind="stable")[: np.count_nonzero(costs < np.inf)][:top]
         return [
             (self.vocabulary.symbols[label], float(costs[label]) * LOG10 + 0.0) for label in best

@@ -99,3 +99,37 @@ def unpack(orders: list[PackedOrder]) -> tuple[list[Level], list[Estimate]]:
         weights = real_of(order.backoffs.astype(float))[backoffs[:-1]]
         offsets = order.bases.astype(int).repeat(_BLOCK)[: order.size + 1] + children
     return levels, estimates
+
+
+def mass_bounds(orders: list[PackedOrder]) -> tuple[Floats, Floats]:
+    """The least and the most that each history's probabilities can have summed to, unrounded.
+
+    The sum is Σ p(w | h) + α(h) · (1 − Σ p(w | shorter h)), over the words w that h has.
+    """
+    levels, _ = unpack(orders)
+    bounds = []
+    # The least and the most of each probability of the order below, and of each back-off weight.
+    below: Floats = np.zeros((2, 1))
+    weights: Floats = np.zeros((2, 1))
+    for order, level in zip(orders, levels, strict=True):
+        fields = _kernel.PackedOrder(*order)
+        is_exact = level.order == 1 or order.size <= _CODES - 2
+        own = np.minimum(_unrounded(order.costs, is_exact), 1)[:, fields.field(COST)[:-1]]
+        seen = np.array([level.per_history(side) for side in own])
+        shadowed = np.array([level.per_history(side[level.suffix]) for side in below])
+        unseen = np.maximum(1 - shadowed[::-1], 0)
+        passed_on = np.multiply(weights, unseen, out=np.zeros_like(seen), where=unseen > 0)
+        bounds.append(seen + passed_on)
+        below = own
+        weights = _unrounded(order.backoffs, is_exact)[:, fields.field(BACKOFF)[:-1]]
+    least, most = np.concatenate(bounds, axis=1)
+    return least, most
+
+
+def _unrounded(book: Floats, is_exact: bool) -> Floats:
+    """The least and the most probability that each code stands for, as `quantised` gives codes."""
+    costs = book.astype(float)
+    if is_exact:
+        return real_of(np.array([costs, costs]))
+    middles = (costs[:-1] + costs[1:]) / 2
+    return real_of(np.array([np.append(middles, np.inf), np.append(-np.inf, middles)]))

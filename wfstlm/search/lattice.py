@@ -16,7 +16,7 @@ from wfstlm._runtime.files import PathLike
 from wfstlm._runtime.fst_libraries import pynini
 from wfstlm.errors import InputError, notice
 from wfstlm.fst.arc_table import ArcTable
-from wfstlm.lm.model import Model, as_model, model_parts, scorer_of
+from wfstlm.lm.model import Model, as_model, require_undamaged, scorer_of, vocabulary_and_kernel
 from wfstlm.text.vocabulary import UNKNOWN, symbol_table
 
 _MAX_LINKS = 20_000_000
@@ -199,12 +199,13 @@ class Lattice:
         words = {self._names[label] for label in np.unique(self._links.words).tolist() if label}
         if len(words) > 2 and not any(word in model for word in words):
             notice("the model has none of the lattice's words; check that it is a model of words")
+        require_undamaged(model)
         scaled = replace(self, _scales=self._scaled(lm_weight, word_penalty))
-        return scaled._rescored(model, keep_unknown=model.info()["unk"])
+        return scaled._rescored(model, keep_unknown=scorer_of(model).has_unknown)
 
     def _rescored(self, model: Model, keep_unknown: bool) -> Lattice:
         links = self._links.select(np.argsort(self._links.sources, kind="stable"))
-        vocabulary, grammar, _ = model_parts(model)
+        vocabulary, grammar = vocabulary_and_kernel(model)
         used, positions = np.unique(links.words, return_inverse=True)
         words = vocabulary.known(self._names.get(label, "<eps>") for label in used.tolist())[
             positions
@@ -213,7 +214,7 @@ class Lattice:
         for unknown in [UNKNOWN] if keep_unknown else [len(vocabulary), UNKNOWN]:
             labels = np.where(words == UNKNOWN, unknown, words)
             sources, targets, original, costs = _kernel.rescore(
-                grammar.kernel, table.offsets, labels, links.targets, _MAX_LINKS
+                grammar, table.offsets, labels, links.targets, _MAX_LINKS
             )
             if (targets < 0).any():
                 targets = np.where(targets < 0, targets.max() + 1 + (targets.max() < 0), targets)

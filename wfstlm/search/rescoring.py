@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from wfstlm._runtime.files import PathLike, name_of, read_lines
 from wfstlm.errors import InputError, notice
-from wfstlm.lm.model import Model, as_model, vocabulary_and_kernel
+from wfstlm.lm.model import Model, as_model, scorer_of, vocabulary_and_kernel
 from wfstlm.search.lattice import Alternative
 from wfstlm.search.settings import SearchSettings
 from wfstlm.text.spreadsheets import is_total
@@ -52,7 +52,7 @@ def rescore(
         vocabulary, _ = vocabulary_and_kernel(model)
         nbest = read_nbest(nbest, encoding, vocabulary.split)
     # A model with no <unk> leaves unknown words out of its score, which must not favour them.
-    is_closed = not model.info()["unk"]
+    is_closed = not scorer_of(model).has_unknown
 
     def rank(entry: Alternative) -> tuple[int, float, float]:
         unknown = sum(word not in model for word in entry.words) * is_closed
