@@ -1,17 +1,19 @@
 """Decoding on the fly, beside Kaldi's FasterDecoder on a static graph, on wav2vec 2.0's output."""
 
+import hashlib
+import json
 import math
 import time
 from functools import partial
 from pathlib import Path
 
 import wfstlm
-from benchmarks.contest import Contender, Settings
-from benchmarks.measure import COMPARED, PEERS, WORK, compared, heading, in_turn, row, run
+from benchmarks.contest import Contender, Settings, shown
+from benchmarks.measure import COMPARED, PEERS, WORK, compared, heading, in_turn, row, run_by_cpu
 from benchmarks.tasks import LETTERS, TRAINING_TEXT
 
 FOLDER = WORK / "static"
-MODEL, GRAPH = FOLDER / "lm.wlm", FOLDER / "TLG.fst"
+SCRIPT = Path(__file__).with_name("kaldi_graph.py")
 
 
 def seconds_to_start(contender: Contender, settings: Settings) -> float:
@@ -20,23 +22,41 @@ def seconds_to_start(contender: Contender, settings: Settings) -> float:
     return time.perf_counter() - before
 
 
+def static_graph(model: wfstlm.Model, folder: Path, penalty: float) -> tuple[Path, float]:
+    """The graph, and the processor time that it took. That is minutes, so both are kept."""
+    (folder / "words.txt").unlink(missing_ok=True)
+    model.save(folder / "G.fst", backoff="kaldi")
+    arguments = [str(penalty), *LETTERS.tokens]
+    sources = (folder / "G.fst").read_bytes() + SCRIPT.read_bytes() + json.dumps(arguments).encode()
+    graph = folder / f"TLG-{hashlib.sha256(sources).hexdigest()[:12]}.fst"
+    note = graph.with_suffix(".seconds")
+    if not note.exists():
+        building = run_by_cpu([PEERS / "python", "-P", SCRIPT, folder, *arguments])
+        (folder / "TLG.fst").rename(graph)
+        note.write_text(str(building.seconds))
+    return graph, float(note.read_text())
+
+
+def lossless(contender: Contender, best: Settings) -> Settings:
+    """The narrowest beams that add no error on the development set."""
+    return contender.narrowed(best, contender.dev_wer(best))
+
+
 def compare(model: wfstlm.Model) -> None:
     """Both start from a model in their own format, and have the same weights."""
-    (FOLDER / "words.txt").unlink(missing_ok=True)
-    model.save(MODEL)
-    model.save(FOLDER / "G.fst", backoff="kaldi")
-    with Contender("wfstlm", LETTERS, MODEL) as ours:
+    folder = FOLDER / str(len(model.words))
+    folder.mkdir(parents=True, exist_ok=True)
+    model.save(lm := folder / "lm.wlm")
+    with Contender("wfstlm", LETTERS, lm) as ours:
         best = ours.tuned({"unknown_penalty": math.inf})  # A static graph has no unknown words.
-        script = Path(__file__).with_name("kaldi_graph.py")
-        penalty = best["word_penalty"] / best["lm_weight"]
-        building = run([PEERS / "python", "-P", script, FOLDER, str(penalty), *LETTERS.tokens])
-        with Contender("Kaldi", LETTERS, GRAPH) as theirs:
-            other = theirs.economical({"lm_weight": best["lm_weight"]})
-            own = ours.narrowed(best, theirs.dev_wer(other))
+        own = lossless(ours, best)
+    graph, building = static_graph(model, folder, best["word_penalty"] / best["lm_weight"])
+    with Contender("Kaldi", LETTERS, graph) as theirs:
+        other = lossless(theirs, theirs.tuned({"lm_weight": best["lm_weight"]}))
     # New processes, whose peaks owe nothing to the tuning.
-    with Contender("wfstlm", LETTERS, MODEL) as ours, Contender("Kaldi", LETTERS, GRAPH) as theirs:
+    with Contender("wfstlm", LETTERS, lm) as ours, Contender("Kaldi", LETTERS, graph) as theirs:
         ready = seconds_to_start(ours, own)
-        their_ready = building.seconds + seconds_to_start(theirs, other)
+        their_ready = building + seconds_to_start(theirs, other)
         times = in_turn(partial(ours.timed, "test", own), partial(theirs.timed, "test", other))
         results = ours.recall("test", own), theirs.recall("test", other)
     row(
@@ -44,15 +64,16 @@ def compare(model: wfstlm.Model) -> None:
         *(f"{result.errors.wer:.2f}%" for result in results),
         *compared(*times),
         f"{ready:.1f} s against {their_ready:.0f} s",
+        f"{shown(own)} against {shown(other)}",
     )
 
 
 def main() -> None:
-    FOLDER.mkdir(exist_ok=True)
     sentences = TRAINING_TEXT.read_text().splitlines()
-    heading("Trigram of the novels", "Our WER", "Their WER", *COMPARED, "Ready after")
-    for text in (sentences[::16], sentences[::2]):
-        compare(wfstlm.build(text, order=3))
+    heading("Trigram of the novels", "Our WER", "Their WER", *COMPARED, "Ready after", "Settings")
+    for eighths, words in ((1, 12_766), (5, 50_000)):
+        text = [sentence for i, sentence in enumerate(sentences) if i % 8 < eighths]
+        compare(wfstlm.build(text, order=3, top=words))
 
 
 if __name__ == "__main__":
