@@ -53,6 +53,7 @@ TINY = {
     "WINDOW_BYTES": 256,
     "BLOCK_SENTENCES": 3,
     "SHARD_TOKENS": 150,
+    "SPILLED_NGRAMS": 0,
     "ARPA_ROWS": 20,
     "PART_ITEMS": 13,
     "THREADED_ARCS": 0,

@@ -1,12 +1,10 @@
-// Reads and writes the entries of an ARPA file. Its headers, and all judgement, are left to Python.
+// Reads the entries of an ARPA file. Its headers, and all judgement, are left to Python.
 #pragma once
 
 #include "ngram/float_text.hpp"
 #include "text/tokenizer.hpp"
 
 namespace wfstlm::arpa {
-
-constexpr size_t kNumberBytes = 16;
 
 // Plain decimals of up to 15 digits: one division of two exact numbers rounds correctly.
 inline bool parse_plain(std::string_view text, double& value) {
@@ -33,11 +31,6 @@ inline bool parse_number(std::string_view text, double& value) {
   if (parse_plain(text, value)) return true;
   if (text.size() > 1 && text[0] == '+') text.remove_prefix(1);
   return read_double(text, value) && value < kInfinity;  // Which also rules out NaN.
-}
-
-// In single precision, as other tools read it, with digits enough to give that float back.
-inline char* put_number(char* out, double value) {
-  return write_float(out, kNumberBytes, static_cast<float>(value));
 }
 
 struct Entries {
@@ -188,64 +181,5 @@ class Reader {
   std::vector<std::string_view> fields_;
   std::vector<Tokenizer::Query> queries_;
 };
-
-// Copies in steps of 16 bytes where it can, so `out` needs that much room to spare.
-inline char* put_text(char* out, std::string_view text, const char* readable_end) {
-  if (readable_end - text.data() < static_cast<ptrdiff_t>(text.size() + 16))
-    return std::copy(text.begin(), text.end(), out);
-  for (size_t at = 0; at < text.size(); at += 16)
-    std::memcpy(out + at, text.data() + at, 16);
-  return out + text.size();
-}
-
-// Entry i is row `owners[i]` of `histories`, then `last[i]`. A back-off of 0 is left out.
-inline std::vector<uint8_t> format(const Tokenizer& words, Span<Label> histories, size_t length,
-                                   Span<int32_t> owners, Span<Label> last,
-                                   Span<float> probabilities, Span<float> backoffs) {
-  for (size_t size : {owners.size, probabilities.size, backoffs.size})
-    require(size == last.size, "its arrays differ in length");
-  // Loops of their own, in which the misses of the cache overlap.
-  const auto spelled = [&](Span<Label> labels) {
-    std::vector<std::string_view> spellings(labels.size);
-    for (size_t i = 0; i < labels.size; ++i) {
-      require(labels[i] >= 0 && labels[i] < words.size(), "a label has no word");
-      spellings[i] = words.word(labels[i]);
-    }
-    return spellings;
-  };
-  const auto history_words = spelled(histories);
-  const auto last_words = spelled(last);
-  size_t bytes = 32;
-  for (size_t i = 0; i < last.size; ++i) {
-    require(!length || static_cast<size_t>(owners[i]) < histories.size / length,
-            "an n-gram has no history");
-    for (size_t k = 0; k < length; ++k)
-      bytes += history_words[owners[i] * length + k].size() + 1;
-    bytes += last_words[i].size() + 2 * kNumberBytes + 3;
-  }
-  std::vector<uint8_t> out(bytes);
-  const char* readable_end = words.words().data() + words.words().size();
-  char* const first = reinterpret_cast<char*>(out.data());
-  char* at = first;
-  for (size_t i = 0; i < last.size; ++i) {
-    const size_t ahead = std::min(i + 8, last.size - 1);
-    prefetch(last_words[ahead].data());
-    if (length) prefetch(history_words[owners[ahead] * length].data());
-    at = put_number(at, probabilities[i]);
-    *at++ = '\t';
-    for (size_t k = 0; k < length; ++k) {
-      at = put_text(at, history_words[owners[i] * length + k], readable_end);
-      *at++ = ' ';
-    }
-    at = put_text(at, last_words[i], readable_end);
-    if (backoffs[i] != 0) {
-      *at++ = '\t';
-      at = put_number(at, backoffs[i]);
-    }
-    *at++ = '\n';
-  }
-  out.resize(at - first);
-  return out;
-}
 
 }  // namespace wfstlm::arpa

@@ -47,13 +47,14 @@ void bind_counting(nb::module_& m) {
   });
 
   m.def("count_shard", [](Array<Label, 2> rows, Array<double> weights, Label labels) {
-    auto levels =
-        without_gil([&] { return count_shard(span(rows), span(weights), rows.shape(1), labels); });
+    auto levels = without_gil(
+        [&] { return ShardCounter(span(rows), span(weights), rows.shape(1), labels).levels(); });
     nb::list out;
     for (ShardLevel& level : levels)
-      out.append(nb::make_tuple(to_numpy(std::move(level.oldest)),
-                                to_numpy(std::move(level.shorter)),
-                                columns(std::move(level.ngrams))));
+      out.append(
+          nb::make_tuple(to_numpy(std::move(level.oldest)), to_numpy(std::move(level.shorter)),
+                         columns(std::move(level.ngrams)), to_numpy(std::move(level.last_words)),
+                         to_numpy(std::move(level.tallies))));
     return out;
   });
 

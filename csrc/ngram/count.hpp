@@ -30,11 +30,11 @@ struct Level {
     counts.reserve(size);
   }
 
-  void clear() {
-    history.clear();
-    words.clear();
-    suffix.clear();
-    counts.clear();
+  void resize(size_t size) {
+    history.resize(size);
+    words.resize(size);
+    suffix.resize(size);
+    counts.resize(size);
   }
 };
 
@@ -62,16 +62,19 @@ inline void sort_by_word(Item* items, size_t size, Label labels, std::vector<Ite
   constexpr int kBits = 9;
   constexpr int kMask = (1 << kBits) - 1;
   scratch.resize(std::max(scratch.size(), size));
+  Item* from = items;
+  Item* to = scratch.data();
   for (int shift = 0; shift < 31 && (labels - 1) >> shift; shift += kBits) {
     const auto digit = [shift](Item item) { return word_of(item) >> shift & kMask; };
-    size_t next[kMask + 2] = {};
+    uint32_t next[kMask + 2] = {};
     for (size_t i = 0; i < size; ++i)
-      ++next[digit(items[i]) + 1];
+      ++next[digit(from[i]) + 1];
     std::partial_sum(next, next + kMask + 2, next);
     for (size_t i = 0; i < size; ++i)
-      scratch[next[digit(items[i])]++] = items[i];
-    std::copy_n(scratch.begin(), size, items);
+      to[next[digit(from[i])]++] = from[i];
+    std::swap(from, to);
   }
+  if (from != items) std::copy_n(from, size, items);
 }
 
 }  // namespace counting

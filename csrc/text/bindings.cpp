@@ -2,6 +2,7 @@
 #include "bindings.hpp"
 
 #include "ngram/arpa.hpp"
+#include "ngram/arpa_writing.hpp"
 #include "text/choices.hpp"
 #include "text/edits.hpp"
 #include "text/tokenizer.hpp"
@@ -49,14 +50,13 @@ void bind_text(nb::module_& m) {
                                                   to_numpy(std::move(out.backoffs))),
                                    out.lines, out.bytes);
            })
-      .def("format_arpa",
-           [](const Tokenizer& self, Array<Label, 2> histories, Array<int32_t> owners,
-              Array<Label> last, Array<float> probabilities, Array<float> backoffs) {
-             return to_numpy(without_gil([&] {
-               return arpa::format(self, span(histories), histories.shape(1), span(owners),
-                                   span(last), span(probabilities), span(backoffs));
-             }));
-           });
+      .def("format_arpa", [](const Tokenizer& self, Array<Label, 2> histories,
+                             Array<int64_t> offsets, Array<float> finals, Array<Label> words,
+                             Array<float> probabilities, Array<float> backoffs) {
+        const arpa::States states{span(histories), histories.shape(1),  span(offsets), span(finals),
+                                  span(words),     span(probabilities), span(backoffs)};
+        return to_numpy(without_gil([&] { return arpa::Writer(self, states).entries(); }));
+      });
 }
 
 }  // namespace wfstlm

@@ -70,10 +70,11 @@ def text(rng):
     size, length = rng.randrange(6), rng.randint(1, 3)
     histories = matrix(ints(rng, 3 * length, 8), length)
     numbers = floats(rng, size, "f4"), floats(rng, size, "f4")
+    states = offsets(rng, 3, size).astype(np.int64), floats(rng, 3, "f4")
     each(
         lambda: tokenizer.parse_arpa(given, rng.choice([0, 1, 1, 2, 3, 2**40]), rng.random() < 0.5),
         lambda: tokenizer.encode(given, rng.random() < 0.5, rng.random() < 0.5),
-        lambda: tokenizer.format_arpa(histories, ints(rng, size, 3), ints(rng, size, 8), *numbers),
+        lambda: tokenizer.format_arpa(histories, *states, ints(rng, size, 8), *numbers),
         lambda: automaton(rng).score_line(tokenizer, given, False),
         lambda: _kernel.Tokenizer(given).sorted(),
     )

@@ -19,7 +19,14 @@ class Tokenizer:
         self, text: str, order: int, grow: bool, /
     ) -> tuple[tuple[Ints, Floats, Floats], int, int]: ...
     def format_arpa(
-        self, histories: Ints, owners: Ints, last: Ints, probabilities: Floats, backoffs: Floats, /
+        self,
+        histories: Ints,
+        offsets: Ints,
+        finals: Floats,
+        words: Ints,
+        probabilities: Floats,
+        backoffs: Floats,
+        /,
     ) -> NDArray[np.uint8]: ...
 
 def count_lines(text: str, /) -> int: ...
@@ -37,7 +44,7 @@ def scatter(
 ) -> tuple[Ints, Floats, Ints]: ...
 def count_shard(
     rows: Ints, weights: Floats, labels: int, /
-) -> list[tuple[Ints, Ints, tuple[Ints, Ints, Ints, Floats]]]: ...
+) -> list[tuple[Ints, Ints, tuple[Ints, Ints, Ints, Floats], Ints, Ints]]: ...
 def number_by_word(words: Ints, first: Ints, /) -> Ints: ...
 
 class _Scoring:

@@ -8,10 +8,11 @@ THREADS: int | None = None  # None: one for each core that the process may use.
 
 READ_BYTES = 1 << 20  # Of a file, at a time.
 FLUSH_BYTES = 1 << 22  # Written before the disk is told to start.
-WINDOW_BYTES = 1 << 23  # Of an array on disk, in memory at a time.
+WINDOW_BYTES = 1 << 24  # Of an array on disk, in memory at a time.
 AUDIO_SAMPLES = 1 << 18  # Of a recording, read and turned into features together.
 BLOCK_SENTENCES = 1 << 13  # Of a list of sentences, tokenised together.
-SHARD_TOKENS = 1 << 17  # The least that a shard is given, memory allowing.
+SHARD_TOKENS = 1 << 16  # The least that a shard is given, memory allowing.
+SPILLED_NGRAMS = 1 << 22  # A build that may have more keeps its arrays in temporary files.
 ARPA_ROWS = 1 << 17  # Formatted by one thread at a time.
 PART_ITEMS = 1 << 17  # Of a long array, for one thread.
 THREADED_ARCS = 1 << 19  # A smaller automaton is laid out on one thread.

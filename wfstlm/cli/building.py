@@ -44,7 +44,7 @@ def add_commands(commands: Commands) -> None:
     _add_training(parser)
     add = parser.add_argument_group("large text").add_argument
     add("--memory", metavar="SIZE", help="stay under this, such as 1G, by working on disk")
-    add("--scratch", metavar="FOLDER", help="for that work (default: the output's folder)")
+    add("--scratch", metavar="FOLDER", help="for temporary files (with --memory: the output's)")
     add("--cluster", metavar="ADDRESS", help="a Dask scheduler whose workers see that folder")
 
     parser = command(commands, "count", count, "shard1.txt -o shard1.counts --order 3")
@@ -285,9 +285,9 @@ def build(args: Namespace) -> None:
     """estimate a language model from text"""
     check_model_output(args.output)
     options = _training_options(args) | _model_options(args)
-    if args.scratch and not (args.memory or args.cluster):
-        raise UsageError("--scratch goes with --memory or --cluster")
-    scratch = args.scratch or (None if is_stream(args.output) else Path(args.output).parent)
+    scratch = args.scratch
+    if (args.memory or args.cluster) and not scratch and not is_stream(args.output):
+        scratch = Path(args.output).parent
     options |= {"memory": args.memory, "scratch": scratch, "cluster": args.cluster}
     wfstlm.build(map(Path, args.text), **options).save(args.output)
 

@@ -9,7 +9,7 @@ import operator
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -53,29 +53,32 @@ def _entries(
     )
     histories, states = np.empty((last - first, length), np.int32), np.arange(first, last)
     for column in range(length):
-        histories[:, column], states = take(a.oldest, states), take(a.shorter, states)
+        histories[:, column] = take(a.oldest, states)
+        states = take(a.shorter, states) if column + 1 < length else states
     # Only an arc into a longer history makes it, and so carries its back-off weight.
     backoffs = np.zeros(len(words), np.float32)
-    makes = np.flatnonzero(targets >= a.first_states[length + 1])
-    backoffs[makes] = take(a.backoff_costs, targets[makes])
-
-    ending = np.flatnonzero(finals < np.inf)
-    extra: tuple[Any, ...] = ending, EOS, finals[ending], 0
+    makes = np.flatnonzero(targets >= a.first_states[length + 1].item())
+    backoffs[makes] = take(a.backoff_costs, targets.take(makes))
+    offsets, ends = offsets - np.int64(offsets[0]), _log10_probabilities(finals)
+    ends[np.flatnonzero(finals == np.inf)] = np.nan
     if not length:
-        extra = [0, 0], [BOS, EOS], [np.inf, finals[0]], [a.backoff_costs[a.start], 0]
-    owners = np.arange(last - first, dtype=np.int32).repeat(np.diff(offsets))
-    owners, words, costs, backoffs = (
-        np.insert(column, offsets[extra[0]] - offsets[0], values)
-        for column, values in zip((owners, words, costs, backoffs), extra, strict=True)
-    )
-    # Rounding can put a probability of 1 just above it, which KenLM refuses.
-    numbers = _log10(np.maximum(costs, 0)), _log10(backoffs)
-    return vocabulary.tokenizer.format_arpa(histories, owners, words, *numbers).data
+        # <s> and </s> come first, whether they have a probability or not.
+        words, costs = np.append([BOS, EOS], words), np.append([np.inf, finals[0]], costs)
+        backoffs = np.append([a.backoff_costs[a.start], 0], backoffs)
+        offsets[1], ends[0] = len(words), np.nan
+    numbers = _log10_probabilities(costs), _log10(backoffs)
+    return vocabulary.tokenizer.format_arpa(histories, offsets, ends, words, *numbers).data
+
+
+def _log10_probabilities(costs: Floats) -> Floats:
+    """Rounding can put a probability of 1 just above it, which KenLM refuses."""
+    return _log10(np.maximum(costs, 0))
 
 
 def _log10(costs: Floats) -> Floats:
-    log10 = np.multiply(costs, LOG10, dtype=float).astype(np.float32) + 0
-    log10[costs == np.inf] = ZERO
+    log10 = np.multiply(costs, LOG10, dtype=float, out=np.empty(len(costs), np.float32))
+    log10 += 0
+    log10[np.flatnonzero(costs == np.inf)] = ZERO
     return log10
 
 

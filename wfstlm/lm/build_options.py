@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, fields, replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 
 from wfstlm._runtime.arrays import Floats
+from wfstlm._runtime.files import PathLike
 from wfstlm._runtime.fst_libraries import require_pynini
 from wfstlm.classes.options import ClassOptions
 from wfstlm.errors import UsageError
@@ -22,7 +24,7 @@ from wfstlm.ngram.counts import Source, count
 from wfstlm.ngram.estimation import EstimationOptions
 from wfstlm.ngram.sharded.estimation import estimate_in_shards
 from wfstlm.ngram.sharded.long_text import LongText
-from wfstlm.ngram.sharded.resources import Resources
+from wfstlm.ngram.sharded.resources import Resources, spilling
 from wfstlm.ngram.trie import checked_order
 from wfstlm.text.corpus import Corpus, read_corpus
 from wfstlm.text.preparation import Preparation
@@ -96,8 +98,14 @@ class BuildOptions:
     def build_in_shards(
         self, text: LongText, estimation: EstimationOptions, resources: Resources
     ) -> Model:
-        if self.selection:
-            text = text.over(self._selected(text.vocabulary, text.counts))
+        return self._estimated(self._selected_text(text), estimation, resources)
+
+    def _selected_text(self, text: LongText) -> LongText:
+        return text.over(self._selected(text.vocabulary, text.counts)) if self.selection else text
+
+    def _estimated(
+        self, text: LongText, estimation: EstimationOptions, resources: Resources
+    ) -> Model:
         return self._described(
             ModelParts(
                 text.vocabulary,
@@ -106,11 +114,13 @@ class BuildOptions:
             )
         )
 
-    def build(self, source: Source) -> Model:
+    def build(self, source: Source, scratch: PathLike | None = None) -> Model:
         if self.induction.induce:
             return self._with_class_models(source)
         if isinstance(source, Corpus) and (estimation := self.estimation):
-            return self.build_in_shards(LongText.of(source), estimation, Resources())
+            text = self._selected_text(LongText.of(source))
+            work = partial(self._estimated, text, estimation)
+            return spilling(work, len(source.tokens) * estimation.order, scratch)
         chosen, classes = METHODS[self.method], self.class_options.classes
         if self.selection:
             source = source.over(self._selected(source.vocabulary, count(source, 1)[0].counts))

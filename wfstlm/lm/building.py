@@ -127,7 +127,8 @@ def build(
         encoding: The character encoding of the text files.
         memory: Keep the build, and saving as .wlm or ARPA, under this size, in bytes or such as
             "1G", by working on disk. On a cluster it is what one task may use.
-        scratch: The folder for that work; by default the system's temporary one.
+        scratch: The folder for that work; by default the system's temporary one. A large build
+            with no `memory` also keeps nameless files there, if there is room.
         cluster: Build on the Dask scheduler at this address, whose workers must all see `scratch`.
 
     Returns:
@@ -143,7 +144,7 @@ def build(
     options = BuildOptions.of(**arguments)
     input_options = InputOptions(weighted, counts, symbols, encoding, options.prepare)
     if memory is None and cluster is None:
-        return options.build(read_source(text, order, input_options))
+        return options.build(read_source(text, order, input_options), scratch)
     if counts or induce is not None or not (estimation := options.estimation):
         raise UsageError(
             "--memory and --cluster build smoothed phi and ktss models from text, with no "

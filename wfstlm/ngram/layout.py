@@ -56,9 +56,9 @@ class Layout:
         arcs = np.flatnonzero(~is_end & wiring.is_kept)
         self.put(
             wiring.first_arc,
-            labels=level.words[arcs],
-            costs=costs[arcs],
-            targets=wiring.targets[arcs],
+            labels=level.words.take(arcs),
+            costs=costs.take(arcs),
+            targets=wiring.targets.take(arcs),
         )
         sizes = np.bincount(level.history[arcs], minlength=level.histories)[wiring.is_state]
         self.put(wiring.first_state + 1, offsets=wiring.first_arc + np.cumsum(sizes))

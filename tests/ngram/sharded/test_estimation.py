@@ -1,10 +1,14 @@
 """Estimation in shards, against the same formulas over whole orders."""
 
+import errno
+import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +18,7 @@ import wfstlm
 from wfstlm import _kernel
 from wfstlm._runtime import sizes
 from wfstlm.lm.build_options import BuildOptions
+from wfstlm.lm.model import model_parts
 from wfstlm.lm.training_data import as_counts
 from wfstlm.ngram.sharded import resources
 from wfstlm.ngram.smoothing import SMOOTHINGS
@@ -80,6 +85,32 @@ def test_the_bytes_depend_on_neither_shards_threads_nor_disk(monkeypatch, tmp_pa
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
+@pytest.mark.parametrize("trouble", [None, "no folder", "little room", "fills up"])
+def test_a_large_build_uses_the_disk_unasked_only_if_it_can(
+    tiny_shards, monkeypatch, tmp_path, trouble
+):
+    expected = saved(wfstlm.build(zipf_text(0), order=4), tmp_path / "lm.arpa")
+    (scratch := tmp_path / "scratch").mkdir()
+    writes, write = [], os.pwritev
+
+    def filling(*arguments):
+        assert not list(scratch.iterdir())
+        writes.append(None)
+        if trouble == "fills up" and len(writes) > 300:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write(*arguments)
+
+    monkeypatch.setattr(sizes, "SPILLED_NGRAMS", 1000)
+    monkeypatch.setattr(os, "pwritev", filling)
+    if trouble == "little room":
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10**5))
+    folder = scratch / "missing" if trouble == "no folder" else scratch
+    model = wfstlm.build(zipf_text(0), order=4, scratch=folder)
+    assert (len(writes) > 300) == (trouble in (None, "fills up"))
+    assert model_parts(model).grammar.labels.flags.writeable == bool(trouble)
+    assert saved(model, tmp_path / "lm.arpa") == expected
+
+
 @pytest.mark.parametrize("cutoffs", [None, [0, 0, 1]])
 def test_no_shard_outgrows_its_size_however_alike_the_histories_end(
     tiny_shards, monkeypatch, tmp_path, cutoffs
@@ -117,7 +148,6 @@ def test_less_memory_means_smaller_shards_then_fewer_threads(monkeypatch):
     ("flags", "status", "message"),
     [
         (["--memory", "lots"], 2, "such as 500M"),
-        (["--scratch", "."], 2, "goes with"),
         (["--memory", "500"], 2, "such as 500M"),
         (["--memory", "1G", "--method", "vnsa"], 2, "phi and ktss"),
         (["--memory", "1G", "--cutoffs", "0,2,1"], 2, "cut-off"),

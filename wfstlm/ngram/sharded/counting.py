@@ -39,6 +39,8 @@ class _Raw(NamedTuple):
     words: Ints
     suffix: Ints
     counts: Floats
+    last_words: Ints
+    tallies: Ints
 
 
 @dataclass(frozen=True)
@@ -88,14 +90,15 @@ def _count(
     counting: CountingOptions, size: int, store: ArrayStore, own: list[DealtTokens]
 ) -> _Counted:
     found = _kernel.count_shard(*gather(own, counting.order, size), counting.labels)
-    levels = [_Raw(oldest, shorter, *ngrams) for oldest, shorter, ngrams in found]
+    levels = [_Raw(oldest, shorter, *ngrams, *ends) for oldest, shorter, ngrams, *ends in found]
     orders, has_unknown = [], np.zeros(1, bool)
     for length, raw in enumerate(levels, 1):
         counts = raw.counts
         if counting.continuation and length < len(levels):
-            opens_sentence = (raw.oldest == BOS)[raw.history]
+            opens_sentence = (raw.oldest == BOS).take(raw.history)
             counts = continuation_counts(counts, opens_sentence, levels[length].suffix)
-        has_unknown = has_unknown[raw.shorter] | (raw.oldest == UNKNOWN)
+        if counting.cutoffs.drops_any:
+            has_unknown = has_unknown.take(raw.shorter) | (raw.oldest == UNKNOWN)
         orders.append(_order(counting, store, length + 1, raw, counts, has_unknown))
     with_one_history = list(takewhile(lambda raw: len(raw.oldest) == 1, levels))
     ending = tuple(int(raw.oldest[0]) for raw in with_one_history)
@@ -119,16 +122,12 @@ def _order(
         kept = words[counted]
         is_state = np.zeros(len(raw.oldest), bool)
         is_state[raw.history[counted]] = True
-    tallies = np.bincount(words)
-    last_words = np.flatnonzero(tallies)
     ends, short = int(np.count_nonzero(kept == EOS)), counts.astype(np.float32)
     arrays: dict[str, Any] = {
         **raw._asdict(),
         "is_state": is_state,
         "counts": short if np.array_equal(short, counts) else counts,
         "counted": counted,
-        "last_words": last_words.astype(np.int32),
-        "tallies": tallies[last_words].astype(np.int32),
     }
     arrays = {name: store.keep(values) for name, values in arrays.items()}
     return ShardOrder(
@@ -158,7 +157,9 @@ def _joined(
         # Each longer n-gram is in one shard, so the shards' distinct words before these add up.
         counts = word_tallies(inner, length + 1, counting.labels) if counting.continuation else raw
         oldest = np.array(ending[-1:], np.int32)
-        whole = _Raw(oldest, 0 * oldest, 0 * words, words, words, raw[words])
+        whole = _Raw(
+            oldest, 0 * oldest, 0 * words, words, words, raw[words], words, np.ones_like(words)
+        )
         shared = _order(
             counting, store, length + 1, whole, counts[words], np.array([UNKNOWN in ending])
         )
@@ -179,5 +180,5 @@ def word_tallies(shards: list[Shard], length: int, labels: int) -> Floats:
     """How many n-grams with a history of this length end in each word."""
     totals = np.zeros(labels)
     for order in owned(shards, length):
-        totals[order.last_words[:]] += order.tallies[:]
+        np.add.at(totals, order.last_words[:], order.tallies[:].astype(float))
     return totals

@@ -5,17 +5,18 @@ from __future__ import annotations
 import re
 import shutil
 import tempfile
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from wfstlm._runtime import sizes
-from wfstlm._runtime.disk_arrays import Column, DiskArray
+from wfstlm._runtime.disk_arrays import Column, DiskArray, NamelessFile
 from wfstlm._runtime.files import PathLike
 from wfstlm._runtime.parallel import cores, in_order
 from wfstlm._runtime.progress import progress
@@ -32,6 +33,7 @@ _SHARDS = 256  # Beyond this they grow instead, since each takes a piece of each
 _CLUSTER_MEMORY = 2 << 30
 # Python, NumPy and the buffers for reading and writing; then what each word of the vocabulary adds.
 _BASE_BYTES, _WORD_BYTES = 130 << 20, 250
+_DISK_BYTES = 150  # For an n-gram: its temporary files, and an output that may share their disk.
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,29 @@ class ArrayStore:
         if not self.folder or not len(values):
             return values
         column = self.new(len(values), values.dtype)
+        column[:] = values
+        return column
+
+
+class _NamelessStore(ArrayStore):
+    """For this process alone. Short arrays share files, since few can be open at once."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self._lock = threading.Lock()
+        self._file, self._used, self._total = NamelessFile(folder), 0, 0
+
+    def new(self, size: int, dtype: DTypeLike) -> Column:
+        return DiskArray.new(cast(Path, self.folder), size, dtype, named=False)
+
+    def keep(self, values: NDArray[Any]) -> Column:
+        with self._lock:
+            # Files that grow with the total are few, and each goes when its arrays have gone.
+            if self._used > max(self._total // 8, sizes.WINDOW_BYTES):
+                self._file, self._used = NamelessFile(cast(Path, self.folder)), 0
+            column = DiskArray(self._file, values.dtype, len(values), self._used)
+            self._used += values.nbytes
+            self._total += values.nbytes
         column[:] = values
         return column
 
@@ -76,6 +101,19 @@ class Resources:
         if self.cluster:
             return list(progress(self.cluster.in_order(work, items), what, total))
         return list(progress(in_order(work, items, self.threads), what, total))
+
+
+def spilling(work: Callable[[Resources], R], ngrams: int, scratch: PathLike | None) -> R:
+    """Does work on up to so many n-grams: in temporary files if they are many, and there is room.
+
+    Nobody has asked for those files, so any trouble with them only means doing it in memory.
+    """
+    if ngrams > sizes.SPILLED_NGRAMS:
+        with suppress(OSError):
+            folder = Path(scratch or tempfile.gettempdir())
+            if shutil.disk_usage(folder).free > ngrams * _DISK_BYTES:
+                return work(Resources(_NamelessStore(folder)))
+    return work(Resources())
 
 
 def parse_size(size: int | str) -> int:
