@@ -47,6 +47,20 @@ struct Span {
 
 inline void prefetch(const void* address) { __builtin_prefetch(address); }
 
+// A processor drops the prefetches that it has no room for, so a long list is not fetched at once.
+constexpr size_t kFetchAhead = 24;
+
+// Calls `use` for each index below `count`, and `fetch` for it some way ahead.
+template <size_t kAhead = kFetchAhead, class Fetch, class Use>
+inline void pipelined(size_t count, Fetch fetch, Use use) {
+  for (size_t i = 0; i < std::min(kAhead, count); ++i)
+    fetch(i);
+  for (size_t i = 0; i < count; ++i) {
+    if (i + kAhead < count) fetch(i + kAhead);
+    use(i);
+  }
+}
+
 // For a table that is read at random: huge pages spare most of the misses in the address cache.
 template <class T>
 std::vector<T> huge_page_vector(size_t size) {
@@ -75,6 +89,11 @@ inline uint64_t load_uint64(const void* address) {
 
 // A product, not a branch: a comparison in a search goes either way, so it would be mispredicted.
 inline size_t value_or_zero(bool condition, size_t value) { return condition * value; }
+
+// `condition ? yes : no`, likewise.
+inline size_t either(bool condition, size_t yes, size_t no) {
+  return no ^ ((yes ^ no) & -size_t{condition});
+}
 
 // Narrows [from, to) to at most 16 labels, leaving out only those before and after the first one
 // that is at least `label`. Seven probes at a time wait for memory together.

@@ -1,24 +1,33 @@
 // Steps through the linear array of fst/automaton.py.
 #pragma once
 
+#include <atomic>
+
 #include "fst/grammar.hpp"
 
 namespace wfstlm {
 
-class Automaton final : public Grammar {
+// `Index` numbers its states and arcs.
+template <class Index>
+class BasicAutomaton final : public Grammar {
  public:
   struct Arrays {
-    Span<int32_t> offsets;  // The arcs of state q are offsets[q]:offsets[q + 1].
+    Span<Index> offsets;  // The arcs of state q are offsets[q]:offsets[q + 1].
     Span<Label> labels;
-    Span<int32_t> targets;
-    Span<int32_t> backoff;  // For each state, where it backs off to, or -1.
+    Span<Index> targets;
+    Span<Index> backoff;  // For each state, where it backs off to, or -1.
     Span<float> costs;
     Span<float> backoff_costs;
     Span<float> finals;
   };
 
-  Automaton(Arrays arrays, int32_t start, int32_t empty, bool failure)
-      : arrays_(arrays), start_(start), empty_(empty), failure_(failure) {
+  // An n-gram model is known to have distinct labels, which saves reading them all.
+  BasicAutomaton(Arrays arrays, Index start, Index empty, bool failure, bool is_ngram_model)
+      : arrays_(arrays),
+        start_(start),
+        empty_(empty),
+        failure_(failure),
+        distinct_(is_ngram_model ? kYes : kNotKnown) {
     const size_t states = arrays_.finals.size;
     const size_t arcs = arrays_.labels.size;
     require(arrays_.offsets.size == states + 1 && arrays_.backoff.size == states &&
@@ -31,6 +40,13 @@ class Automaton final : public Grammar {
 
   const Arrays& arrays() const { return arrays_; }
   bool has_failure_arcs() const { return failure_; }
+  bool is_deterministic() const { return failure_ && has_distinct_labels(); }
+
+  // One over the size of the vocabulary, as far as the unigrams tell.
+  float share_of_word() const {
+    const Span<Label> unigrams = labels_of(empty_);
+    return 1.0f / std::max(unigrams.size ? unigrams[unigrams.size - 1] : 0, 1);
+  }
 
   State start() const override { return start_; }
   State restart(State) const override { return empty_; }
@@ -41,7 +57,7 @@ class Automaton final : public Grammar {
   }
 
   double final_cost(State state) const override {
-    return match(static_cast<int32_t>(state), kEos).cost;
+    return match(static_cast<Index>(state), kEos).cost;
   }
 
   void epsilons(Move from, Label, Moves& out) const override {
@@ -59,22 +75,22 @@ class Automaton final : public Grammar {
 
   struct Match {
     double cost = kInfinity;
-    int32_t target = -1;
-    int32_t reader = -1;  // The state that has the arc.
+    Index target = -1;
+    Index reader = -1;  // The state that has the arc.
   };
 
   // `step` for a deterministic automaton, where </s> is a label too.
-  Match match(int32_t state, Label label) const {
+  Match match(Index state, Label label) const {
     Match found;
     fail_until({checked(state), 0}, [&](Move at) {
-      const auto reader = static_cast<int32_t>(at.state);
+      const auto reader = static_cast<Index>(at.state);
       if (label == kEos) {
         if (arrays_.finals[at.state] < kInfinity)
           found = {at.cost + arrays_.finals[at.state], -1, reader};
       } else {
         const auto [arc, end] = find_arcs(at.state, label);
         if (arc == end) return false;
-        found = {at.cost + arrays_.costs[arc], static_cast<int32_t>(checked(arrays_.targets[arc])),
+        found = {at.cost + arrays_.costs[arc], static_cast<Index>(checked(arrays_.targets[arc])),
                  reader};
       }
       return found.reader >= 0;
@@ -82,19 +98,44 @@ class Automaton final : public Grammar {
     return found;
   }
 
+  // Apart from backing off, no arc is ε and no state has two for one word.
+  bool has_distinct_labels() const {
+    if (distinct_ == kNotKnown) distinct_ = finds_repeated_label() ? kNo : kYes;
+    return distinct_ == kYes;
+  }
+
   State checked(int64_t state) const {
     require(static_cast<size_t>(state) < arrays_.finals.size, "an arc leads to no state");
     return state;
   }
 
-  Span<Label> labels_of(State state) const {
+  // The first arc of a state, and the one after its last.
+  std::pair<size_t, size_t> arcs_of(State state) const {
     const size_t from = arrays_.offsets[state];
     const size_t to = arrays_.offsets[state + 1];
     require(from <= to && to <= arrays_.labels.size, "a state's arcs are out of range");
+    return {from, to};
+  }
+
+  Span<Label> labels_of(State state) const {
+    const auto [from, to] = arcs_of(state);
     return arrays_.labels.slice(from, to);
   }
 
  private:
+  enum Answer { kNotKnown, kNo, kYes };
+
+  bool finds_repeated_label() const {
+    for (size_t state = 0; state < arrays_.finals.size; ++state) {
+      Label before = kEpsilon;
+      for (const Label label : labels_of(state)) {
+        if (label == before) return true;
+        before = label;
+      }
+    }
+    return false;
+  }
+
   Move back_off(Move from) const {
     return {checked(arrays_.backoff[from.state]), from.cost + arrays_.backoff_costs[from.state]};
   }
@@ -132,6 +173,10 @@ class Automaton final : public Grammar {
   State start_;
   State empty_;  // The state of the empty history.
   bool failure_;
+  mutable std::atomic<Answer> distinct_;
 };
+
+using Automaton = BasicAutomaton<int32_t>;
+using WideAutomaton = BasicAutomaton<int64_t>;
 
 }  // namespace wfstlm

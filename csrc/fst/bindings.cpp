@@ -4,8 +4,8 @@
 #include "fst/automaton.hpp"
 #include "fst/distance.hpp"
 #include "fst/interpolation.hpp"
-#include "fst/lanes.hpp"
 #include "fst/nested.hpp"
+#include "fst/passes.hpp"
 #include "fst/score.hpp"
 #include "fst/scoring_bindings.hpp"
 #include "fst/vector_fst.hpp"
@@ -30,46 +30,54 @@ void bind_grammar(nb::module_& m) {
       });
 }
 
-void bind_automaton(nb::module_& m) {
+template <class Index>
+auto bind_automaton(nb::module_& m, const char* name) {
+  using Self = BasicAutomaton<Index>;
   // The arrays are borrowed, so they are kept alive and never converted to a temporary.
-  nb::class_<Automaton, Grammar>(m, "Automaton")
+  return bind_scoring<Self, Grammar>(m, name)
       .def(
           "__init__",
-          [](Automaton* self, Array<int32_t> offsets, Array<Label> labels, Array<float> costs,
-             Array<int32_t> targets, Array<int32_t> backoff, Array<float> backoff_costs,
-             Array<float> finals, int32_t start, int32_t empty, bool failure) {
-            new (self) Automaton({span(offsets), span(labels), span(targets), span(backoff),
-                                  span(costs), span(backoff_costs), span(finals)},
-                                 start, empty, failure);
+          [](Self* self, Array<Index> offsets, Array<Label> labels, Array<float> costs,
+             Array<Index> targets, Array<Index> backoff, Array<float> backoff_costs,
+             Array<float> finals, Index start, Index empty, bool failure, bool is_ngram_model) {
+            new (self) Self({span(offsets), span(labels), span(targets), span(backoff), span(costs),
+                             span(backoff_costs), span(finals)},
+                            start, empty, failure, is_ngram_model);
           },
           "offsets"_a.noconvert(), "labels"_a.noconvert(), "costs"_a.noconvert(),
           "targets"_a.noconvert(), "backoff"_a.noconvert(), "backoff_costs"_a.noconvert(),
-          "finals"_a.noconvert(), "start"_a, "empty"_a, "failure"_a, nb::keep_alive<1, 2>(),
-          nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>(),
-          nb::keep_alive<1, 6>(), nb::keep_alive<1, 7>(), nb::keep_alive<1, 8>())
-      .def("fst_states",
-           [](const Automaton& self, size_t first, size_t last, Array<Label> labels) {
-             return to_numpy(
-                 without_gil([&] { return fst::states(self, first, last, span(labels)); }));
-           })
+          "finals"_a.noconvert(), "start"_a, "empty"_a, "failure"_a, "is_ngram_model"_a = false,
+          nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>(),
+          nb::keep_alive<1, 5>(), nb::keep_alive<1, 6>(), nb::keep_alive<1, 7>(),
+          nb::keep_alive<1, 8>())
+      .def("has_distinct_labels", &Self::has_distinct_labels,
+           nb::call_guard<nb::gil_scoped_release>())
       .def("match",
-           [](const Automaton& self, int32_t state, Label label) {
-             const Automaton::Match match = self.match(state, label);
+           [](const Self& self, Index state, Label label) {
+             const auto match = self.match(state, label);
              return nb::make_tuple(match.cost, match.target, match.reader);
            })
-      .def("follow", [](const Automaton& self, Array<int32_t> states, Array<Label> labels) {
+      .def("follow", [](const Self& self, Array<Index> states, Array<Label> labels) {
         require(states.size() == labels.size(), "each state needs one label");
         std::vector<double> costs(states.size(), kInfinity);
-        std::vector<int32_t> targets(states.size(), -1);
+        std::vector<Index> targets(states.size(), -1);
         without_gil([&] {
           for (size_t i = 0; i < costs.size(); ++i) {
-            const Automaton::Match match = self.match(states(i), labels(i));
+            const auto match = self.match(states(i), labels(i));
             costs[i] = match.cost;
             targets[i] = match.target;
           }
         });
         return nb::make_tuple(to_numpy(std::move(costs)), to_numpy(std::move(targets)));
       });
+}
+
+void bind_automata(nb::module_& m) {
+  bind_automaton<int32_t>(m, "Automaton")
+      .def("fst_states", [](const Automaton& self, size_t first, size_t last, Array<Label> labels) {
+        return to_numpy(without_gil([&] { return fst::states(self, first, last, span(labels)); }));
+      });
+  bind_automaton<int64_t>(m, "WideAutomaton");
 }
 
 void bind_nested(nb::module_& m) {
@@ -130,7 +138,7 @@ void bind_row_table(nb::module_& m) {
 
 void bind_fst(nb::module_& m) {
   bind_grammar(m);
-  bind_automaton(m);
+  bind_automata(m);
   bind_nested(m);
   bind_interpolation(m);
   bind_row_table(m);

@@ -80,4 +80,20 @@ class Scorer {
   Moves unclosed_;  // `moves_` before its ε arcs were followed.
 };
 
+// Only a damaged file has such costs, and a sum of them would mean nothing.
+inline std::vector<double> plausible(std::vector<double> costs) {
+  for (double cost : costs)
+    require(cost > -1e30, "a cost is NaN or far below 0");
+  return costs;
+}
+
+// The cost of each token, as Scorer::advance gives it.
+inline std::vector<double> score(const Grammar& grammar, Span<Label> tokens, bool sum) {
+  std::vector<double> costs(tokens.size);
+  Scorer scorer(grammar, sum);
+  for (size_t i = 0; i < costs.size(); ++i)
+    costs[i] = scorer.advance(tokens[i]);
+  return plausible(std::move(costs));
+}
+
 }  // namespace wfstlm

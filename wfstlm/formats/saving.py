@@ -26,7 +26,7 @@ from wfstlm.errors import InputError, UsageError, notice
 from wfstlm.formats import arpa_writing, att, kaldi, openfst, wlm
 from wfstlm.formats.model_parts import ModelParts
 from wfstlm.fst.arc_table import ArcType
-from wfstlm.fst.automaton import Automaton
+from wfstlm.fst.automaton import Automaton, require_narrow
 from wfstlm.fst.exact import exact_table
 from wfstlm.fst.expansion import expansion
 from wfstlm.fst.interpolation import Interpolation
@@ -88,6 +88,8 @@ def write_model(
     extension = _extension(path, backoff, words)
     if extension == ".wlm":
         return wlm.write(path, model)
+    if extension != ".arpa" or not isinstance(model.grammar, CanonicalAutomaton):
+        require_narrow(next(automata(model.grammar)))
     model = _with_states(model)
     if options := Preparation.of(model.description).fields():
         notice(f"only .wlm files keep the option {', '.join(options)}; prepare the text to match")

@@ -9,7 +9,7 @@ import numpy as np
 from wfstlm._runtime.files import PathLike
 from wfstlm.formats import container
 from wfstlm.formats.model_parts import CompactParts, ModelParts
-from wfstlm.fst.automaton import ARRAY_TYPES, Automaton
+from wfstlm.fst.automaton import Automaton, array_types
 from wfstlm.fst.checking import LOWEST_COST
 from wfstlm.fst.interpolation import KINDS, Component, Interpolation
 from wfstlm.fst.nested import Grammar, Hierarchy, Mixture, automata, hierarchy_of
@@ -48,9 +48,14 @@ def read(
                 vocabulary, _orders(fields["packed"], arrays, len(vocabulary)), description
             )
         else:
+            shapes = fields["automata"]
+            is_plain = "order" in description and len(shapes) == 1
             parts = [
-                stored_automaton(i, shape, arrays) for i, shape in enumerate(fields["automata"])
+                stored_automaton(i, shape, arrays, is_plain and shape["failure"] is True)
+                for i, shape in enumerate(shapes)
             ]
+            if len(parts) > 1 and any(part.is_wide for part in parts):
+                raise ValueError("an array has the wrong type")
             grammar = (
                 _interpolation(parts, arrays, len(vocabulary))
                 if "gates" in arrays
@@ -82,10 +87,14 @@ def shape_of(automaton: Automaton) -> dict[str, Any]:
     return {"start": automaton.start, "empty": automaton.empty, "failure": automaton.failure}
 
 
-def stored_automaton(i: int, shape: Mapping[str, Any], arrays: Mapping[str, Any]) -> Automaton:
+def stored_automaton(
+    i: int, shape: Mapping[str, Any], arrays: Mapping[str, Any], is_ngram_model: bool = False
+) -> Automaton:
     if [type(shape[key]) for key in ("start", "empty", "failure")] != [int, int, bool]:
         raise ValueError("an automaton's fields have the wrong types")
-    automaton = Automaton(**_typed(arrays, i, ARRAY_TYPES), **shape, sound=False)
+    is_wide = arrays[f"{i}/offsets"].dtype == np.int64
+    own = _typed(arrays, i, array_types(np.int64 if is_wide else np.int32))
+    automaton = Automaton(**own, **shape, sound=False, is_ngram_model=is_ngram_model)
     automaton.kernel  # noqa: B018
     return automaton
 

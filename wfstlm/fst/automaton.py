@@ -4,24 +4,37 @@ from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from wfstlm import _kernel
 from wfstlm._runtime import limits
 from wfstlm._runtime.arrays import Floats, Ints
+from wfstlm._runtime.disk_arrays import windows_of
 from wfstlm.errors import InputError
 
-ARRAY_TYPES = {
-    "offsets": np.int32,
-    "labels": np.int32,
-    "costs": np.float32,
-    "targets": np.int32,
-    "backoff": np.int32,
-    "backoff_costs": np.float32,
-    "finals": np.float32,
-}
+IndexType = type[np.int32] | type[np.int64]
+
+
+def index_type(states: int, arcs: int) -> IndexType:
+    """What numbers the states and arcs of an automaton of this size."""
+    return np.int64 if states + arcs > limits.ARCS else np.int32
+
+
+def array_types(index: IndexType) -> dict[str, type]:
+    return {
+        "offsets": index,
+        "labels": np.int32,
+        "costs": np.float32,
+        "targets": index,
+        "backoff": index,
+        "backoff_costs": np.float32,
+        "finals": np.float32,
+    }
+
+
+ARRAY_TYPES = array_types(np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +53,12 @@ class Automaton:
     failure: bool  # Back-off arcs are φ, taken only for a word with no arc. Otherwise they are ε.
     _: KW_ONLY
     sound: bool = False  # It was laid out by us just now, so there is nothing to check.
+    is_ngram_model: bool = False  # Its file says so, so its labels are known to be distinct.
 
     def __post_init__(self) -> None:
+        types = array_types(index_type(self.states, len(self.labels)))
         with np.errstate(over="ignore"):  # A cost too large for single precision is infinite.
-            for name, dtype in ARRAY_TYPES.items():
+            for name, dtype in types.items():
                 object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name), dtype))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -53,11 +68,18 @@ class Automaton:
     def arrays(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ARRAY_TYPES}
 
+    @property
+    def is_wide(self) -> bool:
+        """Whether it is so large that states and arcs have 64-bit numbers."""
+        return self.offsets.dtype == np.int64
+
     @cached_property
     def kernel(self) -> _kernel.Automaton:
-        return _kernel.Automaton(
-            **self.arrays, start=int(self.start), empty=int(self.empty), failure=self.failure
-        )
+        """A wide one's is a grammar like any other, but no other loop takes it as an automaton."""
+        kind: Any = _kernel.WideAutomaton if self.is_wide else _kernel.Automaton
+        is_ngram_model = self.is_ngram_model or (self.sound and self.failure)
+        shape = int(self.start), int(self.empty), self.failure, is_ngram_model
+        return cast(_kernel.Automaton, kind(*self.arrays.values(), *shape))
 
     @property
     def is_deterministic(self) -> bool:
@@ -67,8 +89,7 @@ class Automaton:
     @property
     def has_distinct_labels(self) -> bool:
         """Apart from backing off, no arc is ε and no state has two for one word."""
-        repeats = np.flatnonzero(np.diff(self.labels) == 0) + 1
-        return bool(self.labels.all() and np.isin(repeats, self.offsets).all())
+        return self.kernel.has_distinct_labels()
 
     @property
     def states(self) -> int:
@@ -77,12 +98,16 @@ class Automaton:
     @property
     def ngrams(self) -> int:
         """Word arcs and final weights."""
-        return len(self.labels) + int(np.count_nonzero(self.finals < np.inf))
+        return len(self.labels) + sum(
+            int(np.count_nonzero(f < np.inf)) for f in windows_of(self.finals)
+        )
 
     @property
     def arcs(self) -> int:
         """Word arcs and back-off arcs."""
-        return len(self.labels) + int(np.count_nonzero(self.backoff >= 0))
+        return len(self.labels) + sum(
+            int(np.count_nonzero(b >= 0)) for b in windows_of(self.backoff)
+        )
 
 
 def check_size(arcs: int) -> None:
@@ -90,4 +115,12 @@ def check_size(arcs: int) -> None:
         raise InputError(
             f"the model would have {arcs:,} arcs, and can have {limits.ARCS:,}; "
             "use --cutoffs, or a lower order"
+        )
+
+
+def require_narrow(automaton: Automaton) -> None:
+    if automaton.is_wide:
+        raise InputError(
+            f"a model of over {limits.ARCS:,} arcs can be scored, decoded with and saved as .wlm, "
+            "but not used for this; build a smaller one with --cutoffs or --size"
         )

@@ -24,6 +24,7 @@ from wfstlm.formats.model_parts import CompactParts, ModelParts, StoredModel, gr
 from wfstlm.formats.saving import Backoff
 from wfstlm.fst import checking, sampling
 from wfstlm.fst.arc_table import ArcType
+from wfstlm.fst.automaton import require_narrow
 from wfstlm.fst.interpolation import Interpolation
 from wfstlm.fst.nested import automata, hierarchy_of
 from wfstlm.lm.fst_labels import TokenType
@@ -459,6 +460,9 @@ class Model(ComposableModel):
             if is_wlm and isinstance(self._parts, CompactParts):
                 self._require_undamaged()
                 wlm.write(path, self._parts)
+            elif isinstance(self._parts, ModelParts) and self._is_wide:
+                self._require_undamaged()
+                saving.write_model(path, self._parts, backoff, words, encoding)
             else:
                 saving.write_model(path, self._whole, backoff, words, encoding)
 
@@ -489,8 +493,13 @@ class Model(ComposableModel):
         return checking.structural_fault(self._parts.grammar, len(self._parts.vocabulary))
 
     @property
+    def _is_wide(self) -> bool:
+        return any(part.is_wide for part in automata(self._parts.grammar))
+
+    @property
     def _whole(self) -> ModelParts:
         """For work on all of the arrays. Scoring needs no such check: the kernel makes its own."""
+        require_narrow(next(automata(self._parts.grammar)))
         self._require_undamaged()
         if not all(part.sound for part in automata(self._parts.grammar)) and self._fault:
             raise Malformed(self._fault)
