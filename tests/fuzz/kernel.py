@@ -58,6 +58,7 @@ def automaton(rng, states=None):
         rng.randrange(states),
         0,
         rng.random() < 0.7,
+        rng.random() < 0.5,
     )
 
 

@@ -6,11 +6,13 @@ A file that is here is never written again; its results are what every later rel
 import json
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import wfstlm
 from tests import tones
+from wfstlm._runtime import limits
 
 HERE = Path(__file__).parent
 TEXT = ["a b c", "a b d", "c a b", "d", "b b a c", "a c d b"]
@@ -42,6 +44,11 @@ def main(speech):
     def train(path, **options):
         wfstlm.train_am(speech, tones.LEXICON, gaussians=1, **options).save(path)
 
+    def wide(path):
+        wfstlm.build(TEXT).save(speech.with_suffix(".wlm"))
+        with mock.patch.object(limits, "ARCS", 0):
+            wfstlm.load(speech.with_suffix(".wlm")).save(path)
+
     tones.write_folder(speech, 40, seed=0)
     classes = {"classes": {"X": ["a b", "c"]}, "class_order": 2, "mix_weight": 0.4}
     makers = {
@@ -57,6 +64,7 @@ def main(speech):
         "compact-2.wlm": wfstlm.build(TEXT).compact().save,
         "monophones-2.am": train,
         "mixture-2.wlm": wfstlm.build(TEXT, induce=[2, 3], class_order=2, dev=TEXT[:3]).save,
+        "wide-2.wlm": wide,
         "pairs.g2p": wfstlm.train_g2p(SPELLINGS, order=3).save,
     }
     listing = HERE / "results.json"

@@ -330,6 +330,7 @@ class Model(ComposableModel):
         if not tolerance >= 0:
             raise UsageError(f"the tolerance must be 0 or more, not {tolerance}")
         parts = list(automata(self._parts.grammar))
+        require_narrow(parts[0])
         states = sum(part.states for part in parts)
         if self._fault:
             return Check((self._fault,), states, None)
