@@ -2,6 +2,7 @@
 #include "bindings.hpp"
 
 #include "search/link_bindings.hpp"
+#include "search/log_sums.hpp"
 #include "search/rescore.hpp"
 #include "search/search.hpp"
 
@@ -82,9 +83,26 @@ void bind_beam_search(nb::module_& m) {
   bind_results(type);
 }
 
+using Rows = nb::ndarray<float, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
+
+void sum_runs(Array<float, 2> scores, Array<int64_t> offsets, float floor, Rows highest, Rows sums) {
+  const size_t width = scores.shape(1);
+  for (const Rows* out : {&highest, &sums})
+    require(out->shape(0) + 1 == offsets.size() && out->shape(1) == width, "the shapes differ");
+  nb::gil_scoped_release release;
+  for (size_t run = 0; run < sums.shape(0); ++run) {
+    const int64_t first = offsets(run);
+    const int64_t end = offsets(run + 1);
+    require(0 <= first && first < end && size_t(end) <= scores.shape(0), "a run is out of range");
+    sum_columns(scores.data() + first * width, end - first, width, floor,
+                highest.data() + run * width, sums.data() + run * width);
+  }
+}
+
 }  // namespace
 
 void bind_search(nb::module_& m) {
+  m.def("sum_runs", &sum_runs, "scores"_a, "offsets"_a, "floor"_a, "highest"_a.noconvert(), "sums"_a.noconvert());
   bind_network(m);
   bind_beam_search(m);
 

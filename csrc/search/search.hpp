@@ -115,6 +115,7 @@ class Search : public Guarded {
  private:
   // When max_active cuts inside the beam, few paths that cost much more will survive the next cut.
   static constexpr double kBeamSlack = 8;
+  static constexpr int kBins = 128;
   static constexpr size_t kPrefetched = 6;  // Tokens ahead.
 
   static constexpr size_t kScoresPerLine = 16;  // Of the cache.
@@ -241,6 +242,29 @@ class Search : public Guarded {
     }
   }
 
+  // Of the first `count` costs, which lie from `least` to the bound, the one of this rank. A
+  // histogram leaves few to be compared, which spares most of the branches that cannot be foreseen.
+  double nth_cost(size_t rank, size_t count, double least) {
+    const double scale = kBins / (bound_ - least);
+    const auto bin_of = [&](double cost) {
+      return static_cast<int>(std::min(kBins - 1.0, (cost - least) * scale));
+    };
+    uint32_t sizes[kBins] = {};
+    for (size_t i = 0; i < count; ++i)
+      ++sizes[bin_of(costs_[i])];
+    int bin = 0;
+    for (; rank >= sizes[bin]; ++bin)
+      rank -= sizes[bin];
+    size_t kept = 0;
+    for (size_t i = 0; i < count; ++i) {
+      const double cost = costs_[i];
+      costs_[kept] = cost;
+      kept += bin_of(cost) == bin;
+    }
+    std::nth_element(costs_.begin(), costs_.begin() + rank, costs_.begin() + kept);
+    return costs_[rank];
+  }
+
   // Leaves in `previous_` the tokens that go on, the best one first so that it sets a tight bound.
   void prune() {
     costs_.resize(previous_.size());
@@ -255,9 +279,7 @@ class Search : public Guarded {
     double most = least + options_.beam;
     beam_ = options_.beam;
     if (count > options_.max_active) {
-      const auto last = costs_.begin() + options_.max_active - 1;
-      std::nth_element(costs_.begin(), last, costs_.begin() + count);
-      most = std::min(most, *last);
+      most = std::min(most, nth_cost(options_.max_active - 1, count, least));
       beam_ = std::min(beam_, most - least + kBeamSlack);
     }
     size_t kept = 0;

@@ -272,6 +272,9 @@ def rescore_fst(
 class NoiseTracker:
     def gains(self, powers: Floats) -> Floats: ...
 
+def sum_runs(scores: Floats, offsets: Ints, floor: float, highest: Floats, sums: Floats) -> None:
+    """For each run of rows, writes the columns' maxima and their sums of exp(score − maximum)."""
+
 class Network:
     def __init__(
         self,

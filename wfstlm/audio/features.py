@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Protocol
 
-import kaldi_native_fbank as knf
 import numpy as np
 
 from wfstlm._runtime.arrays import Bools, Floats
+from wfstlm.audio import kaldi_features
 from wfstlm.audio.reading import SampleConverter
 from wfstlm.errors import InputError, notice
 
@@ -53,11 +53,10 @@ class FrontEnd:
         return 0
 
     def computer(self) -> FrameComputer:
-        return _KaldiCepstra(self)
+        return kaldi_features.Cepstra(self.rate, self.filters, self.cepstra)
 
     def features(self, cepstra: Floats, mean: Floats) -> Floats:
-        centred = cepstra - mean
-        return np.asarray(knf.compute_deltas(knf.DeltaOptions(), centred.astype(np.float32)))
+        return kaldi_features.with_differences((cepstra - mean).astype(np.float32))
 
     def feature_blocks(self, cepstra: Floats, mean: Floats) -> Iterator[Floats]:
         """`features`, a part at a time, so that a long recording needs little memory."""
@@ -98,30 +97,6 @@ class FrontEnd:
     def _digital_silence(self) -> float:
         loudness = CepstraStream(self, self.rate).feed(np.zeros(self.rate, np.float32))[:, 0]
         return max(float(loudness.mean() + 5 * loudness.std()), self.quietest)
-
-
-class _KaldiCepstra:
-    def __init__(self, front_end: FrontEnd) -> None:
-        options = knf.MfccOptions()
-        options.frame_opts.samp_freq = front_end.rate
-        options.frame_opts.dither = 0
-        options.mel_opts.num_bins = front_end.filters
-        options.num_ceps = front_end.cepstra
-        options.use_energy = False
-        self._front_end, self._computer = front_end, knf.OnlineMfcc(options)
-        # Dither keeps digital silence off log 0. Ours is seeded, so that results repeat.
-        self._noise = np.random.default_rng(0)
-        self._frames = 0
-
-    def frames(self, samples: Floats, last: bool) -> Floats:
-        # Zeros get less of it, which tells digital silence from a very quiet room.
-        dither = np.where(samples == 0, 0.25, 1) * self._noise.standard_normal(len(samples))
-        self._computer.accept_waveform(self._front_end.rate, (samples + dither).tolist())
-        new = range(self._frames, self._computer.num_frames_ready)
-        rows = np.array([self._computer.get_frame(i) for i in new], np.float32)
-        self._computer.pop(len(new))
-        self._frames += len(new)
-        return rows.reshape(len(new), self._front_end.cepstra)
 
 
 class CepstraStream:

@@ -114,11 +114,11 @@ def decode(args: Namespace) -> int:
     For audio, the models of the `english` extra stand in for --am, --lexicon and --lm.
     """
     from wfstlm.audio.data_folders import gather
-    from wfstlm.ctc.hot_words import read_hot_words
     from wfstlm.hmm.acoustic_model import search_settings
-    from wfstlm.recognition import remote
     from wfstlm.recognition.batch import decode_each, each_matrix
 
+    if args.cluster:
+        from wfstlm.recognition import remote
     if args.lattices:
         require_pynini("writing lattices")
     ctc = _ctc_options(args)
@@ -128,6 +128,8 @@ def decode(args: Namespace) -> int:
     beam = options["beam"] / 2 if needs_lattice and args.lattice_beam is None else args.lattice_beam
     options |= {"nbest": args.nbest, "lattice_beam": beam}
     if am is None:
+        from wfstlm.ctc.hot_words import read_hot_words
+
         given = given_settings(args, CtcSettings)
         # A beam that nobody gave is the decoder's to choose.
         options |= {"beam": None, "max_active": None} | given

@@ -8,10 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from wfstlm import _kernel
 from wfstlm._runtime.arrays import Floats, Ints, cost_of
 
-_FRAMES_AT_ONCE = 256  # Keeps the components' scores in the cache.
-_MOST_SCORES = 1 << 23  # At once, however large the model.
+_FRAMES_AT_ONCE, _GAUSSIANS_AT_ONCE = 512, 256  # So that their scores stay in the cache.
+_NEGLIGIBLE = -60.0  # A component's score, from its mixture's best.
 _LARGEST = 1e11  # Of a mean, a variance or its inverse, so that scores fit single precision.
 
 
@@ -75,23 +76,38 @@ class GaussianMixtures:
 
     def component_scores(self, features: Floats) -> Floats:
         """ln(weight · density) by frame, component and state."""
-        x = np.asarray(features, self._coefficients.dtype)
-        squares = (x[:, :, None] * x[:, None, :]).reshape(len(x), -1) if self.is_full else x * x
-        terms = np.concatenate([squares, x, np.ones_like(x[:, :1])], axis=1)
-        return (terms @ self._coefficients).reshape(len(x), *self.weights.shape[::-1])
+        scores = self._terms(features) @ self._coefficients
+        return scores.reshape(len(features), *self.weights.shape[::-1])
 
     def log_likelihoods(self, features: Floats) -> Floats:
         """By frame and state."""
         out = np.empty((len(features), len(self.weights)), np.float32)
-        step = min(_FRAMES_AT_ONCE, _MOST_SCORES // self.weights.size + 1)
-        for at in range(0, len(features), step):
-            scores = self.component_scores(features[at : at + step])
-            best = scores.max(axis=1)
-            scores -= best[:, None]
-            # The floor keeps exp away from denormal numbers, which are slow.
-            np.exp(np.maximum(scores, -60, out=scores), out=scores)
-            out[at : at + step] = best + np.log(scores.sum(axis=1))
+        for at in range(0, len(features), _FRAMES_AT_ONCE):
+            terms = self._terms(features[at : at + _FRAMES_AT_ONCE]).T
+            highest, sums = np.empty((2, len(self.weights), terms.shape[1]), np.float32)
+            for states, coefficients, offsets in self._groups:
+                scores = np.asarray(coefficients @ terms, np.float32)
+                _kernel.sum_runs(scores, offsets, _NEGLIGIBLE, highest[states], sums[states])
+            out[at : at + _FRAMES_AT_ONCE] = (highest + np.log(sums)).T
         return out
+
+    def _terms(self, features: Floats) -> Floats:
+        x = np.asarray(features, self._coefficients.dtype)
+        squares = (x[:, :, None] * x[:, None, :]).reshape(len(x), -1) if self.is_full else x * x
+        return np.concatenate([squares, x, np.ones_like(x[:, :1])], axis=1)
+
+    @cached_property
+    def _groups(self) -> list[tuple[slice, Floats, Ints]]:
+        """Some states, a row of coefficients for each real component, and where a state's begin."""
+        count, components = self.weights.shape
+        rows = self._coefficients.reshape(-1, components, count).T
+        step, groups = _GAUSSIANS_AT_ONCE // components + 1, []
+        for at in range(0, count, step):
+            states = slice(at, at + step)
+            is_real = self.weights[states] > 0
+            offsets = np.append(0, is_real.sum(axis=1).cumsum())
+            groups.append((states, np.ascontiguousarray(rows[states][is_real]), offsets))
+        return groups
 
     @cached_property
     def _coefficients(self) -> Floats:

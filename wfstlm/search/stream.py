@@ -88,9 +88,8 @@ class Reader:
         search.advance(frames)
 
     def named(self, links: Links, search: _kernel.BeamSearch) -> tuple[Links, dict[int, str]]:
-        return links, {
-            label: self.vocabulary.symbols[label] for label in np.unique(links.words).tolist()
-        }
+        labels = sorted(set(links.words.tolist()))
+        return links, {label: self.vocabulary.symbols[label] for label in labels}
 
     def must_rescore(self) -> Model | None:
         """The language model, if a word just named is one of its own but has the cost of <unk>."""
