@@ -8,6 +8,7 @@ import soxr
 import wfstlm
 from tests import tones
 from wfstlm.audio.data_folders import read_folder
+from wfstlm.audio.reading import SampleConverter
 from wfstlm.lexicon.lexicon import pronunciations
 from wfstlm.search.settings import SearchSettings, read_settings
 
@@ -110,3 +111,22 @@ def test_settings_are_read_or_refused(tmp_path):
     path.write_text('{"beam": 3, "weight": 3}')
     with pytest.raises(wfstlm.InputError, match="no setting 'weight'"):
         read_settings(path, SearchSettings())
+
+
+@pytest.mark.parametrize("gains", [(1, -1), (1, -0.8), (-1, 1, 0)])
+def test_channels_in_opposite_phase_do_not_cancel(decoder, gains):
+    rng = np.random.default_rng(5)
+    samples = np.outer(tones.speak("c a b d", rng), gains)
+    stream = decoder.stream()
+    for chunk in np.array_split(samples, 7):
+        stream.feed(chunk)
+    alike = decoder.decode(np.abs(gains).mean() * samples[:, 0])
+    assert stream.finish() == decoder.decode(samples)
+    assert (decoder.decode(samples).text, alike.text) == ("c a b d", "c a b d")
+    assert decoder.decode(samples).cost == pytest.approx(alike.cost, rel=1e-4)
+
+
+def test_channels_of_different_sounds_are_averaged():
+    samples = np.random.default_rng(0).normal(0, 0.1, (5000, 2))
+    [mono] = SampleConverter(16000, 16000)(samples)
+    np.testing.assert_allclose(mono[100:], samples[100:].mean(axis=1), atol=1e-7)

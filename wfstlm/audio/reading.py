@@ -188,6 +188,7 @@ class SampleConverter:
         if not 1000 <= source_rate <= 1_000_000:
             raise InputError(f"{source_rate} Hz is not the rate of speech")
         self._resampler = None if source_rate == rate else soxr.ResampleStream(source_rate, rate, 1)
+        self._agreement: Floats = np.empty(0)  # So far, of each further channel with the first.
 
     def __call__(self, samples: Floats, last: bool = False) -> Iterator[Floats]:
         """A long array comes back in blocks, and is never copied whole."""
@@ -197,10 +198,23 @@ class SampleConverter:
             block = samples[at : at + size]
             if block.dtype.kind == "i":
                 block = block / 2.0 ** (8 * block.itemsize - 1)
-            mono = (block if block.ndim == 1 else block.mean(axis=1)).astype(np.float32)
+            mono = (block if block.ndim == 1 else self._mixed(block)).astype(np.float32)
             if self._resampler is not None:
                 mono = self._resampler.resample_chunk(mono, last and at + size >= len(samples))
             yield mono
+
+    def _mixed(self, block: Floats) -> Floats:
+        """A channel is turned over while its samples so far would mostly cancel the first's."""
+        first, others = block[:, :1].astype(float), block[:, 1:].astype(float)
+        if len(self._agreement) != others.shape[1]:
+            self._agreement = np.zeros(others.shape[1])
+        # The sum is negative when (a + b)² is under a third of (a − b)².
+        agreement = (first + others) ** 2 + 2 * first * others
+        agreement[0] += self._agreement
+        np.cumsum(agreement, axis=0, out=agreement)
+        self._agreement = agreement[-1].copy()
+        total = first[:, 0] + np.where(agreement < 0, -others, others).sum(axis=1)
+        return np.asarray(total / block.shape[1])
 
 
 def _checked(samples: Floats) -> Floats:
