@@ -167,7 +167,7 @@ def align(args: Namespace) -> int:
     from wfstlm.experiments.transcripts import read_transcripts
     from wfstlm.hmm import english
     from wfstlm.hmm.acoustic_model import acoustic_parts
-    from wfstlm.recognition.alignment import CtcAligner, align_cepstra
+    from wfstlm.recognition.alignment import CtcAligner, HmmAligner
     from wfstlm.recognition.batch import each_matrix
 
     ctc = _ctc_options(args)
@@ -191,14 +191,13 @@ def align(args: Namespace) -> int:
     else:
         english.require_phones(am.phones)
         lexicon, g2p = english.lexicon_for((w for u in utterances for w in u.words), g2p), None
+    hmms = HmmAligner(am, lexicon, args.skip_unknown, g2p)
 
     def align_audio(utterance: Utterance) -> tuple[str, wfstlm.Hypothesis | InputError]:
         try:
             cepstra = utterance.cepstra(acoustic_parts(am).front_end)
             with naming(utterance.id):
-                return utterance.id, align_cepstra(
-                    cepstra, utterance.words, am, lexicon, args.skip_unknown, g2p
-                )
+                return utterance.id, hmms.align(cepstra, utterance.words, utterance.id)
         except InputError as error:
             return utterance.id, error
 

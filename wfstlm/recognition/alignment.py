@@ -9,17 +9,19 @@ from typing import Any
 
 from wfstlm._runtime.arrays import Floats
 from wfstlm._runtime.files import PathLike
+from wfstlm.audio.features import FRAME_SECONDS
 from wfstlm.ctc.alignment import WILDCARD, respelt, with_wildcard
 from wfstlm.ctc.engine import CtcReader, Options, engine_for
 from wfstlm.ctc.evidence import Evidence
 from wfstlm.ctc.graph import CtcGraph, Knowledge
 from wfstlm.ctc.token_lists.description import Tokens
 from wfstlm.ctc.token_lists.reading import TokensLike, read_token_list
-from wfstlm.errors import InputError, UsageError
+from wfstlm.errors import InputError, UsageError, notice
 from wfstlm.formats.fst_conventions import model_of
+from wfstlm.fst.arc_table import ArcTable, table_of
 from wfstlm.fst.operations import one_path
 from wfstlm.hmm import english
-from wfstlm.hmm.acoustic_model import AcousticModel, as_acoustic_model, cepstra_of
+from wfstlm.hmm.acoustic_model import AcousticModel, acoustic_parts, as_acoustic_model, cepstra_of
 from wfstlm.hmm.decoder import Decoder, decode_cepstra
 from wfstlm.lexicon.coverage import needing_every_word
 from wfstlm.lexicon.g2p.completion import is_punctuation
@@ -32,6 +34,11 @@ from wfstlm.search.stream import Hypothesis, Stream
 from wfstlm.text.vocabulary import Vocabulary
 
 _BEAMS = (300.0, 3000.0, float("inf"))
+_FREE_PHONES: dict[str, Any] = {"beam": 60.0, "max_active": 500, "word_penalty": 5.0}
+# In nats a frame. It lies between right and wrong transcripts of LibriSpeech's and AN4's
+# development speakers.
+_MOST_MISFIT = 2.0
+_FEWEST_FRAMES = 100  # Fewer are weaker evidence.
 
 
 def align(
@@ -44,6 +51,8 @@ def align(
     rate: int | None = None,
 ) -> list[TimedWord]:
     """Finds when each word of a transcript is said in a recording.
+
+    A `Notice` warns of a transcript that fits the sound far worse than some other phones would.
 
     Args:
         audio: The path of an audio file, or an array of samples: floats from −1 to 1 or int16, with
@@ -65,7 +74,7 @@ def align(
         english.require_phones(am.phones)
         words = transcript.split() if isinstance(transcript, str) else transcript
         lexicon, g2p = english.lexicon_for(words, g2p), None
-    return list(align_cepstra(cepstra, transcript, am, lexicon, g2p=g2p).timings)
+    return list(HmmAligner(am, lexicon, g2p=g2p).align(cepstra, transcript).timings)
 
 
 def align_emissions(
@@ -95,25 +104,58 @@ def align_emissions(
     return list(CtcAligner(tokens, blank=blank, **options).align(emissions, transcript).timings)
 
 
-def align_cepstra(
-    cepstra: Floats,
-    transcript: str | Sequence[str],
-    am: AcousticModel,
-    lexicon: LexiconLike,
-    skip_unknown: bool = False,
-    g2p: G2pLike | None = None,
-) -> Hypothesis:
-    def search(grammar: Model, beam: float) -> Hypothesis:
-        return decode_cepstra(
-            Decoder(am, lexicon, grammar, g2p=g2p, beam=beam, skip_unknown=skip_unknown), cepstra
-        )
+class HmmAligner:
+    """Aligns cepstra, and warns of a transcript that fits far worse than free phones do."""
 
-    lexicon, words = as_lexicon(lexicon), _words_of(transcript)
-    unsaid = set(filter(is_punctuation, words))
-    if unsaid:
-        unsaid.difference_update(columns_of(lexicon).words)
-    spelt = ["" if word in unsaid else word for word in words]
-    return _as_written(_forced([word for word in spelt if word], search), words, spelt)
+    def __init__(
+        self,
+        am: AcousticModel,
+        lexicon: LexiconLike,
+        skip_unknown: bool = False,
+        g2p: G2pLike | None = None,
+    ) -> None:
+        self._am, self._lexicon = am, as_lexicon(lexicon)
+        self._skip_unknown, self._g2p = skip_unknown, g2p
+        self._free_phones = _phone_decoder(am)
+
+    def align(self, cepstra: Floats, transcript: str | Sequence[str], name: str = "") -> Hypothesis:
+        def search(grammar: Model, beam: float) -> Hypothesis:
+            options: dict[str, Any] = {"g2p": self._g2p, "skip_unknown": self._skip_unknown}
+            decoder = Decoder(self._am, self._lexicon, grammar, beam=beam, **options)
+            return decode_cepstra(decoder, cepstra)
+
+        words = _words_of(transcript)
+        unsaid = set(filter(is_punctuation, words))
+        if unsaid:
+            unsaid.difference_update(columns_of(self._lexicon).words)
+        spelt = ["" if word in unsaid else word for word in words]
+        result = _forced([word for word in spelt if word], search)
+        if _misfit(result, decode_cepstra(self._free_phones, cepstra)) > _MOST_MISFIT:
+            notice(
+                f"{name}{': ' * bool(name)}the transcript fits the sound badly, so its times may "
+                "be wrong; check that it is this recording's, and that it leaves nothing out"
+            )
+        return _as_written(result, words, spelt)
+
+
+def _phone_decoder(am: AcousticModel) -> Decoder:
+    """Its words are the model's phones, and any may follow any."""
+    pauses = acoustic_parts(am).units.pauses.costs
+    phones = [phone for phone in am.phones if phone not in pauses] or am.phones
+    lexicon = {f"phone{number}": [phone] for number, phone in enumerate(phones)}
+    vocabulary = Vocabulary.of(lexicon)
+    arcs = [(0, label, label, 0.0, 0) for label in vocabulary.labels(list(lexicon)).tolist()]
+    return Decoder(am, lexicon, _grammar(table_of(arcs, {0: 0.0}), vocabulary), **_FREE_PHONES)
+
+
+def _misfit(forced: Hypothesis, free: Hypothesis) -> float:
+    """How much more the transcript costs, for each frame in which either search hears speech."""
+    seconds = max(sum(word.end - word.start for word in each.timings) for each in (forced, free))
+    return (forced.cost - free.cost) / max(seconds / FRAME_SECONDS, _FEWEST_FRAMES)
+
+
+def _grammar(table: ArcTable, vocabulary: Vocabulary) -> Model:
+    return Model(model_of(table, dict(enumerate(vocabulary.symbols)), backoff=None, file=None))
 
 
 class CtcAligner:
@@ -194,8 +236,7 @@ def _forced(
 ) -> Hypothesis:
     words = _words_of(transcript)
     vocabulary = Vocabulary.of(words)
-    path = one_path(vocabulary.labels(words).tolist())
-    grammar = Model(model_of(path, dict(enumerate(vocabulary.symbols)), backoff=None, file=None))
+    grammar = _grammar(one_path(vocabulary.labels(words).tolist()), vocabulary)
     for beam in _BEAMS:
         with needing_every_word():
             result = search(grammar, beam)
