@@ -113,10 +113,9 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "--lm",
         type=Input,
-        required=True,
         nargs="+",
         metavar="MODEL",
-        help="errors are pooled over these",
+        help="errors are pooled over these (default: the English model)",
     )
     _add_system(parser)
 

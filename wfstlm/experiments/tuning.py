@@ -19,7 +19,8 @@ from wfstlm.experiments.reweighting import best_paths
 from wfstlm.experiments.speech_sets import Emissions, speech_set
 from wfstlm.experiments.transcripts import Transcripts
 from wfstlm.experiments.word_errors import WordErrors
-from wfstlm.hmm.acoustic_model import AcousticModel
+from wfstlm.hmm import english
+from wfstlm.hmm.acoustic_model import AcousticModel, as_acoustic_model
 from wfstlm.lexicon.g2p.model import G2pLike
 from wfstlm.lexicon.lexicon import LexiconLike
 from wfstlm.lm.model import Model, as_model
@@ -52,7 +53,7 @@ def tune(
     *,
     am: AcousticModel | PathLike | None = None,
     lexicon: LexiconLike | None = None,
-    lms: Sequence[Model | PathLike],
+    lms: Sequence[Model | PathLike] | None = None,
     text: Transcripts | None = None,
     tokens: TokensLike | None = None,
     g2p: G2pLike | None = None,
@@ -72,6 +73,7 @@ def tune(
             is the English one, with its lexicon, as for `Decoder`.
         lexicon: A `Lexicon`, the path of its file, or a mapping from words to pronunciations.
         lms: Language models, or the paths of their files. One setting is chosen for all together.
+            With the English acoustic model, the default is the English one.
         text: The transcripts of emissions: a file of `id word word ...` lines, or a mapping.
         tokens: The token of each column of the emissions, as for `CtcDecoder`.
         g2p: A `PairModel`, or the path of its file, to pronounce the words that the lexicon lacks.
@@ -85,8 +87,12 @@ def tune(
         A dict of "beam", "max_active", "lm_weight", "word_penalty" and, for emissions,
         "unknown_penalty", to pass to `Decoder` or `CtcDecoder`.
     """
+    if lms is None and tokens is None:
+        am = as_acoustic_model(am)
+        english.require_phones(am.phones)
+        lms = [english.language_model()]
     if not lms:
-        raise UsageError("give at least one language model to tune with")
+        raise UsageError("give at least one language model to tune with, as --lm")
     if math.inf in (options.get("beam"), options.get("max_active")):
         raise UsageError("tuning starts from the beam and max-active, so they must be finite")
     options |= {"lexicon": lexicon, "g2p": g2p, "skip_unknown": skip_unknown, "encoding": encoding}
