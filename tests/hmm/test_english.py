@@ -1,8 +1,10 @@
 """The `english` extra, with which decode and align need no other option."""
 
+import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import wfstlm
@@ -63,6 +65,32 @@ def test_a_grammar_and_a_transcript_may_be_written_as_people_write(cli, recordin
     assert cli("align", recording, "--text", "other.txt").out == lines
     assert cli("align", recording, "--transcript", SAID).out == lines
     assert f"{wfstlm.align(recording, SAID)[2].start:.2f}" == lines.splitlines()[2].split()[2]
+
+
+def test_a_transcript_of_other_words_gets_a_warning(cli, recording):
+    assert cli("align", "-q", recording, "--transcript", SAID).err == ""
+    wrong = cli("align", "-q", recording, "--transcript", "Please book a flight to Boston today")
+    assert "me: the transcript fits the sound badly" in wrong.err
+    assert len(wrong.out.splitlines()) == 7
+
+
+def test_long_faint_pauses_change_no_word(recording):
+    import soundfile
+
+    samples, rate = soundfile.read(recording)
+    hiss = np.random.default_rng(0).normal(0, 3e-4, 10 * rate)
+    decoder, padded = wfstlm.Decoder(), np.concatenate([hiss, samples, hiss])
+    stream = decoder.stream()
+    stream.feed(padded)
+    for result in (decoder.decode(padded), stream.finish()):
+        assert result.text.startswith("chapter one no one who had ever seen")
+
+
+def test_tuning_needs_only_the_data(cli, recording, monkeypatch):
+    monkeypatch.setattr(english, "language_model", lambda: wfstlm.build([SAID, "cat one"]))
+    Path("wav.scp").write_text(f"me {recording}\n")
+    Path("text").write_text(f"me {SAID}\n")
+    assert json.loads(cli("tune", ".").out)["beam"] < wfstlm.load_am().settings["beam"]
 
 
 def test_punctuation_that_stands_alone_takes_no_time(recording):

@@ -46,3 +46,9 @@ def test_the_result_depends_on_neither_chunks_nor_partial_results(decoder, sampl
 
 def test_revising_gives_the_result_of_one_piece(decoder, samples):
     assert streamed(decoder, samples, 7).finish(revise=True) == decoder.decode(samples)
+
+
+def test_long_pauses_change_no_word(decoder, samples):
+    hiss = np.random.default_rng(2).normal(0, 0.01, 20 * 16000)
+    padded = np.concatenate([hiss, samples, hiss, samples, hiss])
+    assert streamed(decoder, padded, 9).finish().words == decoder.decode(padded).words == 2 * WORDS

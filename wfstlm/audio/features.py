@@ -11,6 +11,7 @@ import numpy as np
 
 from wfstlm._runtime.arrays import Bools, Floats
 from wfstlm.audio import kaldi_features
+from wfstlm.audio.means import LOCAL_FRAMES, Lively
 from wfstlm.audio.reading import SampleConverter
 from wfstlm.errors import InputError, notice
 
@@ -33,6 +34,7 @@ class FrontEnd:
 
     frames_at_once: ClassVar[int] = 2000
     quietest: ClassVar[float] = -np.inf  # A first cepstrum up to this is digital silence.
+    short_pause: ClassVar[int] = 100  # Frames beside speech that count towards its mean.
 
     rate: int = 16000
     cepstra: int = 13
@@ -52,6 +54,11 @@ class FrontEnd:
         """In Hz, if it is known that the model was trained on audio that reaches so high."""
         return 0
 
+    @property
+    def loudness_scale(self) -> float:
+        """What the first cepstrum gains when every log energy gains 1."""
+        return float(np.sqrt(self.filters))
+
     def computer(self) -> FrameComputer:
         return kaldi_features.Cepstra(self.rate, self.filters, self.cepstra)
 
@@ -60,10 +67,11 @@ class FrontEnd:
 
     def feature_blocks(self, cepstra: Floats, mean: Floats) -> Iterator[Floats]:
         """`features`, a part at a time, so that a long recording needs little memory."""
+        means = np.broadcast_to(mean, cepstra.shape)
         for at in range(0, len(cepstra), self.frames_at_once):
             before = min(at, CONTEXT)
-            padded = self.features(cepstra[at - before : at + self.frames_at_once + CONTEXT], mean)
-            yield padded[before : before + self.frames_at_once]
+            around = slice(at - before, at + self.frames_at_once + CONTEXT)
+            yield self.features(cepstra[around], means[around])[before : before + self.frames_at_once]
 
     def cepstra_of(self, blocks: Iterable[tuple[Floats, int]]) -> Floats:
         """A row for each frame, given blocks of samples and their rate."""
@@ -74,16 +82,26 @@ class FrontEnd:
         return (stream or CepstraStream(self, self.rate)).finish()
 
     def mean(self, cepstra: Iterable[Floats]) -> Floats:
-        """Digital silence is left out: padding would otherwise shift every frame of the speech."""
+        """Of the speech in some recordings; if there is none, of their sound, or of all."""
         parts = list(cepstra)
-        sounding = list(map(self.sounding, parts))
-        parts = sounding if any(map(len, sounding)) else parts
-        return np.asarray(
-            sum(part.sum(axis=0, dtype=float) for part in parts) / sum(map(len, parts))
-        )
+        chosen = [self.lively(part).speech() for part in parts]
+        if not any(map(len, chosen)):
+            chosen = [part[part[:, 0] > self._digital_silence] for part in parts]
+        if not any(map(len, chosen)):
+            chosen = parts
+        total = sum(part.sum(axis=0, dtype=float) for part in chosen)
+        return np.asarray(total / sum(map(len, chosen)))
 
-    def sounding(self, cepstra: Floats) -> Floats:
-        return cepstra[cepstra[:, 0] > self._digital_silence]
+    def local_means(self, cepstra: Floats) -> Floats:
+        """The mean of a recording, or if it is long, one for each frame."""
+        if len(cepstra) > LOCAL_FRAMES and len((lively := self.lively(cepstra)).times) > LOCAL_FRAMES:
+            return lively.local_means(len(cepstra))
+        return self.mean([cepstra])
+
+    def lively(self, cepstra: Floats) -> Lively:
+        first = cepstra[:, 0].astype(float)
+        decibels = first / self.loudness_scale * 10 / np.log(10)
+        return Lively.of(cepstra, decibels, first > self._digital_silence, self.short_pause)
 
     def muted(self, cepstra: Floats) -> tuple[Bools, Bools]:
         """Long runs of digital silence, and those with the frames whose differences they spoil."""

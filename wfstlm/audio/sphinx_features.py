@@ -25,6 +25,7 @@ class SphinxFrontEnd(FrontEnd):
 
     frames_at_once: ClassVar[int] = 400  # Each frame gets thousands of scores.
     quietest: ClassVar[float] = 0.0  # Sphinx leaves frames of negative log energy out of the mean.
+    short_pause: ClassVar[int] = 50
 
     filters: int = 40
     lowest: float = 133.33334  # In Hz, as is `highest`.
@@ -64,6 +65,10 @@ class SphinxFrontEnd(FrontEnd):
     @property
     def bandwidth(self) -> float:
         return self.highest
+
+    @property
+    def loudness_scale(self) -> float:
+        return float(self.cosines[:, 0].sum())
 
     @property
     def points(self) -> int:

@@ -121,11 +121,11 @@ class AcousticModel:
                 own.
 
         Returns:
-            An array with a row for every 10 ms: 13 MFCCs less their mean over the recording, then
-            their first and second differences. A Sphinx model has its own form of these.
+            An array with a row for every 10 ms: 13 MFCCs less their mean over the nearby speech,
+            then their first and second differences. A Sphinx model has its own form of these.
         """
         front_end, cepstra = self._parts.front_end, cepstra_of(self, audio, rate)
-        return front_end.features(cepstra, front_end.mean([cepstra]))
+        return front_end.features(cepstra, front_end.local_means(cepstra))
 
     def log_likelihoods(self, features: Floats) -> Floats:
         """Scores each frame in each tied state, with no adaptation to the speaker.

@@ -9,11 +9,12 @@ import numpy as np
 
 from wfstlm._runtime.arrays import Floats
 from wfstlm.audio.features import MUTED_REACH, CepstraStream
+from wfstlm.audio.means import LOCAL_FRAMES, SMOOTHING
 from wfstlm.errors import InputError
 from wfstlm.hmm.passes import ADAPTATION_FRAMES, Passes, Speaker
 from wfstlm.search.stream import Hypothesis, Stream
 
-_OPENING = 500  # Frames of sound that tell enough of the speaker for the search to begin.
+_OPENING = 500  # Lively frames that tell enough of the speaker for the search to begin.
 _STEP = 10  # Frames that are searched together, so that the sizes of chunks do not matter.
 
 
@@ -21,8 +22,8 @@ class AudioStream:
     """Gives partial results as audio comes, and the final one as soon as it ends.
 
     Features depend on the speaker's mean, which only the whole utterance gives. So the first five
-    seconds are searched when they are all there, and each later frame with the mean so far. A
-    partial result before then comes from a search of its own.
+    seconds of speech are searched when they are all there, and each later frame with the mean of
+    the latest speech. A partial result before then comes from a search of its own.
     """
 
     def __init__(self, passes: Passes, rate: int) -> None:
@@ -31,8 +32,8 @@ class AudioStream:
         self._stored = np.empty((_OPENING, self._front_end.cepstra), np.float32)
         self._frames, self._seconds = 0, 0.0
         self._search, self._searched = Stream(passes.engine, passes.reader), 0
-        # Of the frames that have been counted, those that are not digital silence.
-        self._counted, self._sounding, self._total = 0, 0, np.zeros(self._front_end.cepstra)
+        # Of the frames that have been counted, the latest lively ones.
+        self._counted, self._lively = 0, self._front_end.lively(self._cepstra)
         self._speaker: Speaker | None = None  # Until the opening has been heard.
         self._adapted_at = 0
 
@@ -99,11 +100,8 @@ class AudioStream:
 
     def _catch_up(self) -> None:
         while self._counted + _STEP <= self._frames:
-            sounding = self._front_end.sounding(self._stored[self._counted : self._counted + _STEP])
-            self._total += sounding.sum(axis=0, dtype=float)
-            self._sounding += len(sounding)
-            self._counted += _STEP
-            if self._sounding < _OPENING:
+            self._count_step()
+            if len(self._lively.times) < _OPENING:
                 continue
             if self._speaker is None and self._searched:
                 self._search.finish()
@@ -111,10 +109,19 @@ class AudioStream:
             self._speaker = self._speaker_so_far()
             self._search_until(self._counted - MUTED_REACH, self._speaker)
 
+    def _count_step(self) -> None:
+        """Whether a frame is lively depends on later ones, so it is judged once they have come."""
+        self._counted += _STEP
+        reach = self._front_end.short_pause + SMOOTHING
+        around = self._stored[max(self._counted - _STEP - 2 * reach, 0) : self._counted]
+        lively, end = self._front_end.lively(around), len(around) - reach
+        new = lively.part((end - _STEP <= lively.times) & (lively.times < end))
+        self._lively = self._lively.joined(new).part(slice(-LOCAL_FRAMES, None))
+
     def _speaker_so_far(self) -> Speaker:
         """A transform belongs to its mean. Both are fitted again whenever the audio has doubled."""
         if self._passes.parts.adapted is None:
-            return Speaker(self._total / self._sounding)
+            return Speaker(self._lively.mean())
         if self._speaker and not 2 * self._adapted_at <= self._counted <= ADAPTATION_FRAMES:
             return self._speaker
         self._adapted_at = self._counted

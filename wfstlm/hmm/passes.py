@@ -17,7 +17,7 @@ ADAPTATION_FRAMES = 30_000  # Five minutes say enough about a speaker.
 
 
 class Speaker(NamedTuple):
-    mean: Floats
+    mean: Floats  # One row, or one for each frame of a recording.
     transform: Floats | None = None
 
 
@@ -38,6 +38,8 @@ class Passes(NamedTuple):
 
     def emissions(self, cepstra: Floats, speaker: Speaker | None) -> Iterator[Floats]:
         """A block at a time. With no speaker, the utterance is all that is known of one."""
+        if speaker is None and self.parts.adapted is None:
+            speaker = Speaker(self.parts.front_end.local_means(cepstra))
         for _, scores in self._scored(cepstra, speaker or self.adapt([cepstra])):
             yield scores
 
