@@ -1,6 +1,8 @@
 """AN4 from audio to words, beside PocketSphinx. Both have monophones and the same bigram.
 
-Each has its weights and beams tuned on the `dev` speakers, with models that never met them.
+Each has its weights and beams tuned on the `dev` speakers, with models that never met them: ours
+by the recipe's `wfstlm tune`, into exp/an4/search.json. PocketSphinx's models and tries are kept in
+exp/benchmarks/sphinx/, so that a second run only times; delete that folder to make them again.
 """
 
 import shutil
@@ -19,11 +21,12 @@ from benchmarks.measure import (
     compared,
     heading,
     in_turn,
+    printed,
     require,
     row,
     run_by_cpu,
 )
-from benchmarks.sphinx_settings import Options, beams, best_of, last_wer, peer, weights, wer_of
+from benchmarks.sphinx_settings import ONE_CORE, Options, Setting, Tries, peer, wer_of
 
 AN4, FOLDER = Path("exp/an4"), (WORK / "sphinx").resolve()
 DATA, DEV = AN4 / "data/test", AN4 / "data/dev"
@@ -73,36 +76,43 @@ def _train_hmms(corpus: Path, data: Path, folder: Path) -> None:
             subprocess.run(command, cwd=folder, stdout=log, stderr=log, check=True)
 
 
-def tuned(base: Options) -> Options:
+def tuned(tries: Tries) -> Setting:
     """Its weight, then its word penalty, and then the tightest beams that do little harm."""
-    chosen = beams(1.6)
-    chosen |= best_of(DEV, base | chosen, map(weights, (1, 0.8, 1.25, 1.6, 2)))
-    chosen |= best_of(DEV, base | chosen, ({"wip": wip} for wip in (0.65, 1e-3, 1e-6, 1e-10)))
-    most = SPARE_ERRORS * wer_of(peer(DEV, base | chosen), DEV)
+    chosen = tries.best(Setting(weight, beam=1.6) for weight in (1, 0.8, 1.25, 1.6, 2))
+    chosen = tries.best(chosen._replace(penalty=penalty) for penalty in (0, 6.5, 13, 22.5))
+    most = SPARE_ERRORS * tries.wer(chosen)
     for scale in (1.3, 1, 0.8, 0.6):
-        if wer_of(peer(DEV, base | chosen | beams(scale)), DEV) > most:
+        if tries.wer(chosen._replace(beam=scale)) > most:
             break
-        chosen |= beams(scale)
+        chosen = chosen._replace(beam=scale)
     return chosen
+
+
+def peers() -> dict[str, Command]:
+    """PocketSphinx on the test set, trained and tuned, with three passes and with one."""
+    corpus = Path((AN4 / "corpus").read_text().splitlines()[0])
+    fit, whole = train(corpus, "fit"), train(corpus, "train")
+    commands = {}
+    for name, later in (("three passes", True), ("one pass", False)):
+        passes = {"fwdflat": later, "bestpath": later}
+        setting = tuned(Tries(peer(fit | passes), DEV, FOLDER / f"{name}.json"))
+        commands[name] = peer(whole | passes)(DATA, setting)
+    return commands
 
 
 def main() -> None:
     require((AN4 / "search.json").exists(), "AN4 is missing; run `make an4` first")
-    corpus = Path((AN4 / "corpus").read_text().splitlines()[0])
-    fit, whole = train(corpus, "fit"), train(corpus, "train")
     rates = {}
 
     def decode(name: str, command: Command) -> Measurement:
-        figures = run_by_cpu(command)
-        rates[name] = f"{last_wer(DATA):.2f}%"
+        figures = run_by_cpu([*ONE_CORE, *command])
+        (FOLDER / "heard").write_text(printed())
+        rates[name] = f"{wer_of(DATA, FOLDER / 'heard'):.2f}%"
         return figures
 
     models: Command = ["--am", AN4 / "train.am", "--lexicon", AN4 / "data/lexicon.txt"]
-    search: Command = ["--lm", whole["lm"], "--settings", AN4 / "search.json"]
-    commands = {"wfstlm": ["taskset", "-c", "0", *WFSTLM, "decode", "-q", DATA, *models, *search]}
-    for name, later in (("three passes", True), ("one pass", False)):
-        passes = {"fwdflat": later, "bestpath": later}
-        commands[name] = list(peer(DATA, whole | passes | tuned(fit | passes)))
+    search: Command = ["--lm", FOLDER / "train/bigram.arpa", "--settings", AN4 / "search.json"]
+    commands = {"wfstlm": [*WFSTLM, "decode", "-q", DATA, *models, *search], **peers()}
     jobs = (partial(decode, *entry) for entry in commands.items())
     times = dict(zip(commands, in_turn(*jobs, repeats=2 * REPEATS + 1), strict=True))
     heading("PocketSphinx", "Our WER", "Their WER", *COMPARED)
