@@ -18,7 +18,7 @@ from wfstlm.audio.features import FrontEnd
 from wfstlm.audio.reading import read_samples
 from wfstlm.errors import InputError
 from wfstlm.formats import container
-from wfstlm.hmm import english, phone_hmm, sphinx
+from wfstlm.hmm import english, phone_hmm
 from wfstlm.hmm.gaussians import GaussianMixtures
 from wfstlm.hmm.phone_hmm import PhoneHmm
 from wfstlm.hmm.tied_mixtures import TiedMixtures
@@ -211,6 +211,8 @@ def load_am(path: PathLike | None = None) -> AcousticModel:
     """
     path = english.files().am if path is None else path
     if Path(path).is_dir():
+        from wfstlm.hmm import sphinx
+
         return AcousticModel(AcousticParts(*sphinx.read_sphinx(Path(path))), sphinx.SETTINGS)
     guard.allow_update(path)
     with (

@@ -6,7 +6,7 @@ import copy
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from wfstlm._runtime.arrays import Floats
 from wfstlm._runtime.files import PathLike
@@ -24,14 +24,15 @@ from wfstlm.hmm.audio_stream import AudioStream
 from wfstlm.hmm.graph import hmm_graph
 from wfstlm.hmm.passes import Passes, Speaker as Speaker
 from wfstlm.lexicon.coverage import missing_words
-from wfstlm.lexicon.g2p.completion import completed
-from wfstlm.lexicon.g2p.model import G2pLike
 from wfstlm.lexicon.lexicon import Lexicon, LexiconLike, as_lexicon, columns_of, tree_of
 from wfstlm.lm.model import Model, as_model, vocabulary_and_kernel
 from wfstlm.search.engine import Engine
 from wfstlm.search.settings import SearchSettings
 from wfstlm.search.stream import Hypothesis, Reader
 from wfstlm.text.vocabulary import symbol_table
+
+if TYPE_CHECKING:
+    from wfstlm.lexicon.g2p.model import G2pLike
 
 
 class _DefaultFloat(float):
@@ -228,7 +229,11 @@ def lexicon_for(
         english.require_phones(am.phones)
         return english.lexicon_for(words, g2p)
     lexicon = as_lexicon(lexicon, encoding)
-    return lexicon if g2p is None else completed(lexicon, words, g2p, am.phones)
+    if g2p is None:
+        return lexicon
+    from wfstlm.lexicon.g2p.completion import completed
+
+    return completed(lexicon, words, g2p, am.phones)
 
 
 def decode_cepstra(decoder: Decoder, cepstra: Floats, speaker: Speaker | None = None) -> Hypothesis:

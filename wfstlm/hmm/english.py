@@ -12,16 +12,17 @@ from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from wfstlm._runtime.files import reading
 from wfstlm.errors import InputError, UsageError, notice
-from wfstlm.lexicon.g2p.completion import completed, is_noise
-from wfstlm.lexicon.g2p.model import G2pLike, PairModel, load_g2p
 from wfstlm.lexicon.lexicon import Lexicon, Pronunciation, columns_of, lexicon_of, pronunciations
 from wfstlm.lm.model import Model, load, require_undamaged
+
+if TYPE_CHECKING:
+    from wfstlm.lexicon.g2p.model import G2pLike, PairModel
 
 _NAME = "the English dictionary"
 _VOWELS = "AA AE AH AO AW AY EH ER EY IH IY OW OY UH UW"
@@ -64,6 +65,8 @@ def require_phones(phones: Collection[str]) -> None:
 
 def lexicon_for(words: Iterable[str], g2p: G2pLike | None = None) -> Lexicon:
     """The dictionary, with `words` that it has in another spelling, and guesses at the rest."""
+    from wfstlm.lexicon.g2p.completion import completed, is_noise
+
     dictionary = columns_of(Lexicon(files().lexicon))
     listed = set(dictionary.words)
     lacking = [word for word in dict.fromkeys(words) if word not in listed and not is_noise(word)]
@@ -133,6 +136,7 @@ def language_model() -> Model:
 @cache
 def _g2p() -> PairModel:
     """Trained on the dictionary when it is first needed, and kept likewise."""
+    from wfstlm.lexicon.g2p.model import load_g2p
     from wfstlm.lexicon.g2p.training import train_g2p
 
     path = _cache_path(files().lexicon, ".g2p")

@@ -12,7 +12,6 @@ from wfstlm._runtime.files import PathLike
 from wfstlm._runtime.parallel import in_order
 from wfstlm._runtime.progress import progress
 from wfstlm.audio.data_folders import Utterance, by_speaker
-from wfstlm.ctc.emissions import read_emissions
 from wfstlm.errors import InputError, naming
 from wfstlm.hmm.acoustic_model import AcousticModel, acoustic_parts
 from wfstlm.hmm.decoder import Decoder, Speaker, adapt, decode_cepstra
@@ -70,6 +69,8 @@ def each_matrix(
 
 def matrices_in(paths: Iterable[PathLike]) -> Iterator[tuple[str, Any]]:
     """Each id with its matrix, or with the `InputError` that stands in its place."""
+    from wfstlm.ctc.emissions import read_emissions
+
     seen = set()
     for path in paths:
         try:
