@@ -47,12 +47,12 @@ def ours() -> System:
     defaults = wfstlm.load_am().settings
 
     def command(data: Path, setting: Setting) -> Command:
-        return [
-            *[*WFSTLM, "decode", "-q", data],
+        options = [
             f"--lm-weight={defaults['lm_weight'] * setting.weight}",
             f"--word-penalty={defaults['word_penalty'] + setting.penalty}",
             f"--beam={defaults['beam'] * setting.beam}",
         ]
+        return [*WFSTLM, "decode", "-q", data, *options]
 
     return command
 

@@ -85,7 +85,8 @@ void bind_beam_search(nb::module_& m) {
 
 using Rows = nb::ndarray<float, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 
-void sum_runs(Array<float, 2> scores, Array<int64_t> offsets, float floor, Rows highest, Rows sums) {
+void sum_runs(Array<float, 2> scores, Array<int64_t> offsets, float floor, Rows highest,
+              Rows sums) {
   const size_t width = scores.shape(1);
   for (const Rows* out : {&highest, &sums})
     require(out->shape(0) + 1 == offsets.size() && out->shape(1) == width, "the shapes differ");
@@ -102,7 +103,8 @@ void sum_runs(Array<float, 2> scores, Array<int64_t> offsets, float floor, Rows 
 }  // namespace
 
 void bind_search(nb::module_& m) {
-  m.def("sum_runs", &sum_runs, "scores"_a, "offsets"_a, "floor"_a, "highest"_a.noconvert(), "sums"_a.noconvert());
+  m.def("sum_runs", &sum_runs, "scores"_a, "offsets"_a, "floor"_a, "highest"_a.noconvert(),
+        "sums"_a.noconvert());
   bind_network(m);
   bind_beam_search(m);
 

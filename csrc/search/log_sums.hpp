@@ -35,8 +35,9 @@ inline float exp_of_negative(float x) {
 
 // For each of `width` columns: the highest of its `rows` scores, and Σ exp(score − highest).
 // A difference below `floor` counts as that, since denormal numbers are slow.
-WFSTLM_WIDEST_VECTORS static void sum_columns(const float* scores, size_t rows, size_t width, float floor,
-                                              float* __restrict highest, float* __restrict sums) {
+WFSTLM_WIDEST_VECTORS static void sum_columns(const float* scores, size_t rows, size_t width,
+                                              float floor, float* __restrict highest,
+                                              float* __restrict sums) {
   std::copy(scores, scores + width, highest);
   for (size_t row = 1; row < rows; ++row)
     for (size_t i = 0; i < width; ++i)

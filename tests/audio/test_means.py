@@ -19,7 +19,9 @@ def babble(seconds, gain=0.1):
 def pause(kind):
     hiss = np.random.default_rng(1).normal(0, 3e-4, 30 * RATE)
     hum = 0.05 * np.sin(np.arange(len(hiss)) * 2 * np.pi * 400 / RATE)
-    return {"zeros": 0 * hiss, "hiss": hiss, "loud hum": hiss + hum, "rustle": babble(30, 2e-3)}[kind]
+    return {"zeros": 0 * hiss, "hiss": hiss, "loud hum": hiss + hum, "rustle": babble(30, 2e-3)}[
+        kind
+    ]
 
 
 def decibels(front_end, *parts):

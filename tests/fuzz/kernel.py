@@ -267,6 +267,13 @@ def pairs(rng):
     each(align, pronounce)
 
 
+def mixtures(rng):
+    rows, runs, width = rng.randint(1, 40), rng.randint(1, 3), rng.randint(1, 20)
+    scores = matrix(floats(rng, rows * width, "f4"), width)
+    out = np.empty((2, runs, width + (rng.random() < 0.05)), "f4")
+    _kernel.sum_runs(scores, offsets(rng, runs, rows), -60, *out)
+
+
 def exchange(rng):
     size = rng.randrange(30)
     counts = spoilt(rng, (rng.choice([1, 1, 2, 70000]) for _ in range(size)), "i4")
@@ -293,5 +300,5 @@ def kenlm(rng):
 
 TARGETS = {
     f"kernel.{f.__name__}": f
-    for f in (text, ngrams, packed, kenlm, grammars, alignments, pairs, exchange)
+    for f in (text, ngrams, packed, kenlm, grammars, alignments, pairs, mixtures, exchange)
 }

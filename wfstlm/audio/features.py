@@ -71,7 +71,9 @@ class FrontEnd:
         for at in range(0, len(cepstra), self.frames_at_once):
             before = min(at, CONTEXT)
             around = slice(at - before, at + self.frames_at_once + CONTEXT)
-            yield self.features(cepstra[around], means[around])[before : before + self.frames_at_once]
+            yield self.features(cepstra[around], means[around])[
+                before : before + self.frames_at_once
+            ]
 
     def cepstra_of(self, blocks: Iterable[tuple[Floats, int]]) -> Floats:
         """A row for each frame, given blocks of samples and their rate."""
@@ -94,7 +96,10 @@ class FrontEnd:
 
     def local_means(self, cepstra: Floats) -> Floats:
         """The mean of a recording, or if it is long, one for each frame."""
-        if len(cepstra) > LOCAL_FRAMES and len((lively := self.lively(cepstra)).times) > LOCAL_FRAMES:
+        if (
+            len(cepstra) > LOCAL_FRAMES
+            and len((lively := self.lively(cepstra)).times) > LOCAL_FRAMES
+        ):
             return lively.local_means(len(cepstra))
         return self.mean([cepstra])
 

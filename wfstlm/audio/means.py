@@ -38,17 +38,18 @@ class Lively(NamedTuple):
         return cls(times, cepstra[times], levels[times], _maxima(levels, reach)[times])
 
     def part(self, rows: slice | Bools) -> Lively:
-        return Lively(*(column[rows] for column in self))
+        return Lively._make(column[rows] for column in self)
 
     def joined(self, later: Lively) -> Lively:
-        return Lively(*map(np.concatenate, zip(self, later, strict=True)))
+        return Lively._make(map(np.concatenate, zip(self, later, strict=True)))
 
     def speech(self) -> Floats:
         """The cepstra of the frames that count as speech."""
         if not len(self.times):
             return self.cepstra
         rank = int(_SPEECH_QUANTILE * len(self.levels))
-        return self.cepstra[self.peaks > np.partition(self.levels, rank)[rank] - _FAINT_DECIBELS]
+        level = float(np.partition(self.levels, rank)[rank])
+        return self.cepstra[self.peaks > level - _FAINT_DECIBELS]
 
     def mean(self) -> Floats:
         return np.asarray(self.speech().mean(axis=0, dtype=float))

@@ -67,7 +67,7 @@ class AudioStream:
             revise: Search all of the audio again, now that all is known of its speaker.
 
         Returns:
-            The best word sequence. With `revise`, or for under five seconds of sound, it is the one
+            The best word sequence. With `revise`, or for under five seconds of speech, it is the one
             that `Decoder.decode` gives for all the samples in one piece.
         """
         started, source = time.thread_time(), self._open_source()

@@ -37,7 +37,7 @@ _BEAMS = (300.0, 3000.0, float("inf"))
 _FREE_PHONES: dict[str, Any] = {"beam": 60.0, "max_active": 500, "word_penalty": 5.0}
 # In nats a frame. It lies between right and wrong transcripts of LibriSpeech's and AN4's
 # development speakers.
-_MOST_MISFIT = 2.0
+_MOST_MISFIT = 2.5
 _FEWEST_FRAMES = 100  # Fewer are weaker evidence.
 
 
