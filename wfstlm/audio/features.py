@@ -20,6 +20,7 @@ CONTEXT = 4  # Frames on each side that the differences look at.
 _FULL_SCALE = 32768  # Kaldi's front end expects the range of 16-bit samples.
 _MUTED_FRAMES = 20  # Longer than the closure of a stop.
 _SPOILT_FRAMES = CONTEXT + 2  # A window spans two more frames.
+_USUAL_SHARE_OF_SPEECH = 0.9  # With more, all the sound counts, as in Kaldi and Sphinx.
 MUTED_REACH = _MUTED_FRAMES + _SPOILT_FRAMES  # Frames on each side that `muted` looks at.
 
 
@@ -84,12 +85,13 @@ class FrontEnd:
         return (stream or CepstraStream(self, self.rate)).finish()
 
     def mean(self, cepstra: Iterable[Floats]) -> Floats:
-        """Of the speech in some recordings; if there is none, of their sound, or of all."""
+        """Of the speech in some recordings. Digital silence counts only if that is all."""
         parts = list(cepstra)
-        chosen = [self.lively(part).speech() for part in parts]
-        if not any(map(len, chosen)):
-            chosen = [part[part[:, 0] > self._digital_silence] for part in parts]
-        if not any(map(len, chosen)):
+        chosen = [part[part[:, 0] > self._digital_silence] for part in parts]
+        speech = [self.lively(part).speech() for part in parts]
+        if 0 < sum(map(len, speech)) < _USUAL_SHARE_OF_SPEECH * sum(map(len, chosen)):
+            chosen = speech
+        elif not any(map(len, chosen)):
             chosen = parts
         total = sum(part.sum(axis=0, dtype=float) for part in chosen)
         return np.asarray(total / sum(map(len, chosen)))

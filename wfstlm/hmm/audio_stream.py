@@ -67,8 +67,8 @@ class AudioStream:
             revise: Search all of the audio again, now that all is known of its speaker.
 
         Returns:
-            The best word sequence. With `revise`, or for under five seconds of speech, it is the one
-            that `Decoder.decode` gives for all the samples in one piece.
+            The best word sequence. With `revise`, or for under five seconds of speech, it is the
+            one that `Decoder.decode` gives for all the samples in one piece.
         """
         started, source = time.thread_time(), self._open_source()
         self._source = None
