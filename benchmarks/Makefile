@@ -4,7 +4,7 @@ ROOT := .
 .DEFAULT_GOAL := bench
 include recipes/install.mk
 
-JOBS ?= text pruning mixtures binaries lattices growth induction ctc drop_in long_runs static sphinx sphinx_english g2p g2p_speech
+JOBS ?= text pruning mixtures binaries lattices growth induction ctc drop_in long_runs static compact sphinx sphinx_english g2p g2p_speech
 PEERS := exp/peers
 .PHONY: bench peers
 .NOTPARALLEL:
@@ -38,13 +38,13 @@ LIBRISPEECH := https://www.openslr.org/resources/31/train-clean-5.tar.gz
 CORPUS_FOLDER = "$$(head -n 1 $(CTC)/corpus)"
 export CORPUS
 
-ifneq ($(filter ctc drop_in long_runs static,$(JOBS)),)
+ifneq ($(filter ctc drop_in long_runs static compact,$(JOBS)),)
 bench: $(CTC)/novels.arpa $(CTC)/letters/test.npz
 endif
 ifneq ($(filter sphinx_english pruning mixtures,$(JOBS)),)
 bench: $(CTC)/data/novels.train.txt
 endif
-ifneq ($(filter ctc,$(JOBS)),)
+ifneq ($(filter ctc compact,$(JOBS)),)
 bench: $(CTC)/phones/test.npz
 endif
 ifneq ($(filter ctc drop_in,$(JOBS)),)

@@ -3,23 +3,26 @@
 import hashlib
 import json
 import math
-import time
+import os
 from functools import partial
 from pathlib import Path
 
 import wfstlm
-from benchmarks.contest import Contender, Settings, shown
+from benchmarks.contest import GRIDS, Contender, Settings, shown
 from benchmarks.measure import COMPARED, PEERS, WORK, compared, heading, in_turn, row, run_by_cpu
 from benchmarks.tasks import LETTERS, TRAINING_TEXT
 
 FOLDER = WORK / "static"
+WIDE: Settings = {"beam": 25, "max_active": 500}
 SCRIPT = Path(__file__).with_name("kaldi_graph.py")
 
 
-def seconds_to_start(contender: Contender, settings: Settings) -> float:
-    before = time.perf_counter()
-    contender.ask(None, settings)
-    return time.perf_counter() - before
+def seconds_to_start(name: str, model: Path, settings: Settings) -> float:
+    before = os.times()
+    with Contender(name, LETTERS, model) as contender:
+        contender.ask(None, settings)
+    after = os.times()
+    return sum(after[2:4]) - sum(before[2:4])  # The processor time of finished children.
 
 
 def static_graph(model: wfstlm.Model, folder: Path, penalty: float) -> tuple[Path, float]:
@@ -37,9 +40,20 @@ def static_graph(model: wfstlm.Model, folder: Path, penalty: float) -> tuple[Pat
     return graph, float(note.read_text())
 
 
-def lossless(contender: Contender, best: Settings) -> Settings:
-    """The narrowest beams that add no error on the development set."""
-    return contender.narrowed(best, contender.dev_wer(best))
+def lossless(contender: Contender, weights: Settings) -> Settings:
+    """The narrowest beams that give the very words of wide ones on the development set.
+
+    An equal error rate would be a weaker test: on so little speech, lucky errors of the search
+    hide unlucky ones.
+    """
+    settings = weights | WIDE
+    words, _ = contender.ask("dev", settings)
+    for name, axis in GRIDS[contender.name].beams.items():
+        while (value := axis.moved(settings[name], -1)) is not None:
+            if contender.ask("dev", settings | {name: value})[0] != words:
+                break
+            settings[name] = value
+    return settings
 
 
 def compare(model: wfstlm.Model) -> None:
@@ -52,25 +66,28 @@ def compare(model: wfstlm.Model) -> None:
         own = lossless(ours, best)
     graph, building = static_graph(model, folder, best["word_penalty"] / best["lm_weight"])
     with Contender("Kaldi", LETTERS, graph) as theirs:
-        other = lossless(theirs, theirs.tuned({"lm_weight": best["lm_weight"]}))
+        other = lossless(theirs, {"lm_weight": best["lm_weight"]})
+    ready = seconds_to_start("wfstlm", lm, own)
+    their_ready = building + seconds_to_start("Kaldi", graph, other)
     # New processes, whose peaks owe nothing to the tuning.
     with Contender("wfstlm", LETTERS, lm) as ours, Contender("Kaldi", LETTERS, graph) as theirs:
-        ready = seconds_to_start(ours, own)
-        their_ready = building + seconds_to_start(theirs, other)
         times = in_turn(partial(ours.timed, "test", own), partial(theirs.timed, "test", other))
         results = ours.recall("test", own), theirs.recall("test", other)
+        wide = ours.recall("test", own | WIDE), theirs.recall("test", other | WIDE)
     row(
         f"{len(model.words):,} words, {model.info()['ngrams']:,} n-grams",
         *(f"{result.errors.wer:.2f}%" for result in results),
         *compared(*times),
         f"{ready:.1f} s against {their_ready:.0f} s",
+        " against ".join(f"{result.errors.wer:.2f}%" for result in wide),
         f"{shown(own)} against {shown(other)}",
     )
 
 
 def main() -> None:
     sentences = TRAINING_TEXT.read_text().splitlines()
-    heading("Trigram of the novels", "Our WER", "Their WER", *COMPARED, "Ready after", "Settings")
+    notes = "Ready after", "WER at wide beams", "Settings"
+    heading("Trigram of the novels", "Our WER", "Their WER", *COMPARED, *notes)
     for eighths, words in ((1, 12_766), (5, 50_000)):
         text = [sentence for i, sentence in enumerate(sentences) if i % 8 < eighths]
         compare(wfstlm.build(text, order=3, top=words))

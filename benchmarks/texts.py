@@ -38,13 +38,6 @@ def gcide() -> tuple[list[str], list[str]]:
     return lines[:900_000], lines[900_000:]
 
 
-def definitions() -> list[str]:
-    """The running text of the dictionary's definitions and quotations, in sentences."""
-    text = re.sub(r"(?m)^\S.*$|\[[^\]]*\]|\\[^\\\n]*\\|--[A-Z].*", ".", _dictionary()).lower()
-    sentences = (re.findall(r"[a-z]+(?:'[a-z]+)?", part) for part in re.split(r"[.;:?!]", text))
-    return [" ".join(words) for words in sentences if len(words) > 1]
-
-
 def generated(seed: list[str], words: int) -> Path:
     """Generated text: the seed again and again, each time with a quarter of its words replaced.
 

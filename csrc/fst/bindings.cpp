@@ -98,17 +98,12 @@ void bind_interpolation(nb::module_& m) {
       .def(
           "__init__",
           [](Component* self, const Automaton& automaton, Array<uint8_t> kinds,
-             Array<Label> classes, Array<float> member_costs, Array<Label> words,
-             Array<float> unigram_costs, Array<float> class_costs) {
-            new (self)
-                Component{&automaton,  span(kinds),         span(classes),    span(member_costs),
-                          span(words), span(unigram_costs), span(class_costs)};
+             Array<Label> classes, Array<float> member_costs) {
+            new (self) Component{&automaton, span(kinds), span(classes), span(member_costs)};
           },
           "automaton"_a, "kinds"_a.noconvert(), "classes"_a.noconvert(),
-          "member_costs"_a.noconvert(), "words"_a.noconvert(), "unigram_costs"_a.noconvert(),
-          "class_costs"_a.noconvert(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(),
-          nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>(), nb::keep_alive<1, 6>(),
-          nb::keep_alive<1, 7>(), nb::keep_alive<1, 8>());
+          "member_costs"_a.noconvert(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(),
+          nb::keep_alive<1, 4>(), nb::keep_alive<1, 5>());
 
   bind_scoring<Interpolation, Grammar>(m, "Interpolation")
       .def(

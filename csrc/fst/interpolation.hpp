@@ -14,10 +14,6 @@ struct Component {
   // For each word, its class's label and its cost inside the class. Empty for a model of words.
   Span<Label> classes;
   Span<float> member_costs;
-  // The words that have a class, their costs with no history, and that of each class.
-  Span<Label> words;
-  Span<float> unigram_costs;
-  Span<float> class_costs;
 
   Automaton::Match read(int32_t state, Label word) const {
     const bool has_classes = classes.size && word != kEos;
@@ -28,26 +24,6 @@ struct Component {
     if (match.target < 0 && word != kEos) match.target = automaton->match(state, kUnknown).target;
     if (match.target < 0) match.target = static_cast<int32_t>(automaton->restart(state));
     return match;
-  }
-
-  // For classes, one run: every word's cost with no history, less the most that any class gains by
-  // this one.
-  void arc_runs(Move from, std::vector<ArcRun>& out) const {
-    const size_t first = out.size();
-    automaton->arc_runs(from, out);
-    if (!classes.size) return;
-    double least = out.back().cost;
-    for (size_t i = first; i + 1 < out.size(); ++i) {
-      float gain = std::numeric_limits<float>::infinity();
-      for (size_t arc = 0; arc < out[i].labels.size; ++arc) {
-        const auto label = static_cast<size_t>(out[i].labels[arc]);
-        require(label < class_costs.size, "an arc's label is not in the vocabulary");
-        gain = std::min(gain, out[i].costs[arc] - class_costs[label]);
-      }
-      least = std::min(least, out[i].cost + gain);
-    }
-    out.resize(first);
-    out.push_back({words, unigram_costs.data, least});
   }
 };
 
@@ -65,8 +41,7 @@ class Interpolation final : public Grammar {
     kinds_ = gates.size / (size * size);
     for (const Component& part : components_)
       require(part.kinds.size == part.automaton->arrays().finals.size &&
-                  part.classes.size == part.member_costs.size &&
-                  part.words.size == part.unigram_costs.size,
+                  part.classes.size == part.member_costs.size,
               "its arrays differ in length");
   }
 
@@ -86,11 +61,19 @@ class Interpolation final : public Grammar {
 
   void epsilons(Move, Label, Moves&) const override {}
 
-  // The weights sum to one, so no word is likelier than it is in the component that likes it best.
+  // Those of the models of words, each charged for the weight that it lacks beside the heaviest.
+  // This is an estimate, and no bound. A bound would have to let every word of a class gain what
+  // the best class does, and is so loose that words in progress crowd out those that have ended.
   void arc_runs(Move from, std::vector<ArcRun>& out) const override {
     const Tuple states = tuple_of(from.state);
+    const Logits logits = logits_of(states);
+    double most = -kInfinity;
     for (size_t k = 0; k < components_.size(); ++k)
-      components_[k].arc_runs({static_cast<State>(states[k]), from.cost}, out);
+      if (!components_[k].classes.size) most = std::max(most, logits[k]);
+    for (size_t k = 0; k < components_.size(); ++k) {
+      const Move move{static_cast<State>(states[k]), from.cost + (most - logits[k])};
+      if (!components_[k].classes.size) components_[k].automaton->arc_runs(move, out);
+    }
   }
 
   // As Scorer::advance does for each token.
@@ -116,17 +99,24 @@ class Interpolation final : public Grammar {
 
  private:
   using Tuple = std::array<int32_t, kMaxComponents>;
+  using Logits = std::array<double, kMaxComponents>;
 
-  // −ln Σ λ·p(word), and the states after it.
-  double read(Tuple& states, Label word) const {
+  Logits logits_of(const Tuple& states) const {
     const size_t size = components_.size();
-    std::array<double, kMaxComponents> logits{};
+    Logits logits{};
     for (size_t j = 0; j < size; ++j) {
       const size_t kind = components_[j].kinds[states[j]];
       require(kind < kinds_, "a state's weights are out of range");
       for (size_t k = 0; k < size; ++k)
         logits[k] += gates_[(j * kinds_ + kind) * size + k];
     }
+    return logits;
+  }
+
+  // −ln Σ λ·p(word), and the states after it.
+  double read(Tuple& states, Label word) const {
+    const size_t size = components_.size();
+    const Logits logits = logits_of(states);
     const double most = *std::max_element(logits.begin(), logits.begin() + size);
     double probability = 0;
     double total = 0;

@@ -47,7 +47,7 @@ class Scorer {
     return costs;
   }
 
-  // For each label, the lower bound on its cost that a search goes by.
+  // For each label, the cost that a search expects of it.
   std::vector<double> look_ahead(size_t labels) {
     std::vector<double> bounds(labels, kInfinity);
     std::vector<ArcRun> runs;

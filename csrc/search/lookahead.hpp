@@ -1,4 +1,5 @@
 // A lower bound on the grammar's cost for the next word, given the slots that are still possible.
+// For a mixture by word it is an estimate, which is finite wherever the cost is.
 #pragma once
 
 #include <iterator>

@@ -129,8 +129,7 @@ def component(rng):
     states, size = rng.randint(1, 5), rng.choice([0, 9])
     kinds = ints(rng, states, 2).astype("u1")
     members = ints(rng, size, 8), floats(rng, size, "f4")
-    run = np.sort(ints(rng, 4, 9)), floats(rng, 4, "f4"), floats(rng, 12, "f4")
-    return _kernel.Component(automaton(rng, states), kinds, *members, *run)
+    return _kernel.Component(automaton(rng, states), kinds, *members)
 
 
 def grammars(rng):

@@ -157,13 +157,28 @@ def test_the_decoder_finds_the_best_sentence_at_its_score(induced, seed):
     assert result.lm_cost == pytest.approx(lm_cost(induced, result.words), abs=1e-4)
 
 
+def look_ahead(vocabulary, grammar, prefix):
+    costs = grammar.kernel.look_ahead(vocabulary.known(["<s>", *prefix]), len(vocabulary))
+    return dict(zip(vocabulary.words, costs[5:], strict=True))
+
+
 @given(prefixes)
-def test_the_look_ahead_never_exceeds_a_words_cost(induced, prefix):
+def test_the_look_ahead_is_the_word_models_and_misses_no_word(induced, prefix):
     vocabulary, mixture, _ = model_parts(induced)
-    tokens = vocabulary.known(["<s>", *prefix])
-    bounds = mixture.kernel.look_ahead(tokens, len(vocabulary))
-    gaps = (mixture.kernel.predict(tokens, len(vocabulary))[5:] - bounds[5:]).tolist()
-    assert -1e-5 < min(gaps) < max(gaps) < 8
+    found = look_ahead(vocabulary, mixture, prefix)
+    assert found == look_ahead(vocabulary, mixture.components[0].automaton, prefix)
+    assert max(found.values()) < math.inf
+
+
+def test_the_look_ahead_charges_a_model_for_its_weight(pair):
+    found = look_ahead(*model_parts(wfstlm.mix(pair, weights=[1, 3], exact=True))[:2], ["b"])
+    first, second = (look_ahead(*model_parts(model)[:2], ["b"]) for model in pair)
+    assert found == pytest.approx(
+        {
+            word: min(first.get(word, math.inf) + math.log(3), second.get(word, math.inf))
+            for word in first | second
+        }
+    )
 
 
 def test_it_rescores_lattices(induced):

@@ -13,7 +13,7 @@ from tests import tones
 from tests.ctc.test_decoder import EXACT, LETTERS, PIECES, TEXT, said, seeds
 from wfstlm import _kernel
 from wfstlm._runtime.parallel import cores
-from wfstlm.search import stream
+from wfstlm.search import engine, stream
 
 
 @pytest.fixture
@@ -162,3 +162,16 @@ def test_partial_results_survive_the_pruning_of_the_word_graph():
         running.partial()
     fresh.feed(logits)
     assert running.partial() == fresh.partial()
+
+
+def test_each_decoder_of_a_mixture_renews_its_own_search(no_collector, searches, monkeypatch):
+    monkeypatch.setattr(engine, "_MIXTURE_UTTERANCES", 4)
+    mixture = wfstlm.mix(
+        [wfstlm.build(TEXT), wfstlm.build(TEXT, order=2)], exact=True, weights=[1, 1]
+    )
+    decoders, counts = [wfstlm.CtcDecoder(LETTERS, mixture, blank=0) for _ in range(2)], []
+    for _ in range(8):
+        for decoder in decoders:
+            decoder.decode(said("ab|b"))
+        counts.append(len(searches))
+    assert counts == [2, 2, 2, 0] * 2

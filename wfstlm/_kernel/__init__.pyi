@@ -169,9 +169,6 @@ class Component:
         kinds: NDArray[np.uint8],
         classes: Ints,
         member_costs: Floats,
-        words: Ints,
-        unigram_costs: Floats,
-        class_costs: Floats,
     ) -> None: ...
 
 class Interpolation(Grammar):

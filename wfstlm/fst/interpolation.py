@@ -68,15 +68,7 @@ class Component:
 
     @cached_property
     def kernel(self) -> _kernel.Component:
-        a = self.automaton
-        labels = np.arange(len(self.classes), dtype=np.int32)
-        empty = np.full(len(labels), a.empty, np.int32)
-        class_costs = a.kernel.follow(empty, labels)[0].astype(np.float32)
-        costs = (a.kernel.follow(empty, self.classes)[0] + self.member_costs).astype(np.float32)
-        words = labels[(costs < np.inf) & (labels >= UNKNOWN)]
-        return _kernel.Component(
-            a.kernel, self.kinds, self.classes, self.member_costs, words, costs[words], class_costs
-        )
+        return _kernel.Component(self.automaton.kernel, self.kinds, self.classes, self.member_costs)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -18,7 +19,6 @@ from wfstlm.search.settings import SearchSettings
 
 _SPARE_SEARCHES = 2  # Kept beyond one for each core.
 _MIXTURE_UTTERANCES = 50
-_returns = itertools.count(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,7 @@ class Engine:
     align: bool = False
     # They keep the composed states that they have met.
     _idle: list[_kernel.BeamSearch] = field(default_factory=list, init=False)
+    _returns: Iterator[int] = field(default_factory=lambda: itertools.count(1), init=False)
 
     def __post_init__(self) -> None:
         lattice_beam = self.lattice_beam or 0
@@ -48,7 +49,10 @@ class Engine:
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_idle": []}
+        return vars(self) | {"_idle": [], "_returns": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _returns=itertools.count(1))
 
     @cached_property
     def scales(self) -> Scales:
@@ -77,7 +81,8 @@ class Engine:
     def give_back(self, search: _kernel.BeamSearch) -> None:
         """A burst of streams leaves only a few of its searches behind."""
         # A search keeps every state of a mixture that it has met, so it does not live for ever.
-        if self._is_mixture and next(_returns) % _MIXTURE_UTTERANCES == 0:
+        if self._is_mixture and next(self._returns) % _MIXTURE_UTTERANCES == 0:
+            self._idle.clear()
             return
         if not self._idle or len(self._idle) < cores() + _SPARE_SEARCHES:
             self._idle.append(search)
