@@ -37,9 +37,8 @@ struct Entries {
   std::vector<Label> labels;
   std::vector<double> probabilities;  // log10
   std::vector<double> backoffs;       // log10; a missing one is 0.
-  // How much was read.
-  size_t lines = 0;
-  size_t bytes = 0;
+  size_t lines = 0;                   // That were read.
+  size_t characters_left = 0;
 };
 
 // Walks over fields that are parted by exactly one space or tab.
@@ -85,7 +84,6 @@ class Reader {
     out.labels.reserve(expected * order_);
     out.probabilities.reserve(expected);
     out.backoffs.reserve(expected);
-    const char* first = text.data();
     const bool expects_known_words = !grow_ || order_ > 1;
     for (;; ++out.lines) {
       while (expects_known_words) {
@@ -99,7 +97,8 @@ class Reader {
       if (!fields_.empty() && !take_fields(out)) break;
       text.remove_prefix(end + 1);
     }
-    out.bytes = text.data() - first;
+    for (const char byte : text)
+      out.characters_left += (byte & 0xC0) != 0x80;  // Any other byte continues a character.
     return out;
   }
 
@@ -107,7 +106,7 @@ class Reader {
   static constexpr size_t kBatch = 16;
 
   // Some lines of known words with one space or tab between fields. Their look-ups overlap.
-  // Returns the number of bytes that they take_fields.
+  // Returns the number of bytes that they take.
   size_t take_regular_lines(std::string_view text, Entries& out) {
     size_t line_starts[kBatch + 1] = {};
     double probabilities[kBatch];

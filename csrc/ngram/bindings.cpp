@@ -1,4 +1,4 @@
-// The Python bindings of counting and of the packed trie.
+// The Python bindings of counting, of sorting and of the packed trie.
 #include "bindings.hpp"
 
 #include "fst/scoring_bindings.hpp"
@@ -15,20 +15,51 @@ nb::tuple columns(Level&& level) {
                         to_numpy(std::move(level.suffix)), to_numpy(std::move(level.counts)));
 }
 
+template <class T>
+using WritableArray = nb::ndarray<T, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+
+template <class T>
+Writable<T> writable(const WritableArray<T>& array) {
+  return {array.data(), array.size()};
+}
+
+// The type of `offsets` chooses the overload. An array that is written must not be a converted
+// copy.
+template <class Index>
+void bind_sorting(nb::module_& m) {
+  const auto bind_search = [&](const char* name, auto search) {
+    m.def(
+        name,
+        [search](Array<Index> offsets, Array<Label> level, Array<Index> histories,
+                 Array<Label> words) {
+          return to_numpy(without_gil(
+              [&] { return search({span(offsets), span(level)}, span(histories), span(words)); }));
+        },
+        "offsets"_a.noconvert(), "level"_a, "histories"_a, "words"_a);
+  };
+  bind_search("find_ngrams", find_ngrams<Index>);
+  bind_search("rank_ngrams", rank_ngrams<Index>);
+
+  m.def(
+      "place_by_history",
+      [](WritableArray<Index> histories, WritableArray<Index> offsets) {
+        without_gil([&] { place_by_history(writable(histories), writable(offsets)); });
+      },
+      "histories"_a.noconvert(), "offsets"_a.noconvert());
+
+  m.def(
+      "sort_by_word",
+      [](Array<Index> offsets, WritableArray<Label> words,
+         std::vector<WritableArray<float>> values) {
+        std::vector<Writable<float>> columns;
+        for (const WritableArray<float>& column : values)
+          columns.push_back(writable(column));
+        return without_gil([&] { return sort_by_word(span(offsets), writable(words), columns); });
+      },
+      "offsets"_a.noconvert(), "words"_a.noconvert(), "values"_a.noconvert());
+}
+
 void bind_counting(nb::module_& m) {
-  m.def("find_ngrams", [](Array<int32_t> offsets, Array<Label> level, Array<int32_t> histories,
-                          Array<Label> words) {
-    return to_numpy(without_gil(
-        [&] { return find_ngrams(span(offsets), span(level), span(histories), span(words)); }));
-  });
-
-  m.def("sort_ngrams", [](Array<int32_t> histories, Array<Label> words, uint32_t history_count) {
-    SortedNgrams out =
-        without_gil([&] { return sort_ngrams(span(histories), span(words), history_count); });
-    return nb::make_tuple(to_numpy(std::move(out.history)), to_numpy(std::move(out.words)),
-                          to_numpy(std::move(out.places)), out.repeats);
-  });
-
   m.def("count_ngrams", [](Array<Label> tokens, Array<double> weights, Label labels, int order) {
     auto levels =
         without_gil([&] { return count_ngrams(span(tokens), span(weights), labels, order); });
@@ -103,6 +134,8 @@ void bind_packed(nb::module_& m) {
 }  // namespace
 
 void bind_ngram(nb::module_& m) {
+  bind_sorting<int32_t>(m);
+  bind_sorting<int64_t>(m);
   bind_counting(m);
   bind_packed(m);
 }

@@ -1,6 +1,8 @@
-// Sorts and finds n-grams in one level of a trie (ngram/trie.py).
+// Sorts and finds n-grams in one level of a trie (ngram/growing_trie.py).
 #pragma once
 
+#include <functional>
+#include <numeric>
 #include <utility>
 
 #include "ngram/count.hpp"
@@ -16,8 +18,8 @@ struct BinarySearch {
   size_t middle() const { return from + size / 2; }
 
   // The middle if it is a match, or else -1, which has every bit set.
-  int32_t result(bool is_match) const {
-    return static_cast<int32_t>(middle()) | -static_cast<int32_t>(!is_match);
+  int64_t result(bool is_match) const {
+    return static_cast<int64_t>(middle()) | -static_cast<int64_t>(!is_match);
   }
 
   // Keeps the words above the middle, or those below it.
@@ -36,9 +38,9 @@ void append_if(bool keep, const T& item, T* items, size_t& count) {
 }
 
 // The searches take their steps in turn, so that they wait for memory together. None may be empty.
-template <class Level>
+template <class Level, class Index>
 void finish_searches(const Level& level, BinarySearch* searches, size_t count, const Label* words,
-                     int32_t* found) {
+                     Index* found) {
   while (count) {
     const size_t unfinished = count;
     count = 0;
@@ -46,7 +48,7 @@ void finish_searches(const Level& level, BinarySearch* searches, size_t count, c
       BinarySearch search = searches[i];
       const Label word = level.word(search.middle());
       const Label wanted = words[search.query];
-      found[search.query] = search.result(word == wanted);
+      found[search.query] = static_cast<Index>(search.result(word == wanted));
       search.halve(word < wanted);
       level.fetch_word(search.middle());
       const bool goes_on = (search.size > 0) & (word != wanted);  // && could branch.
@@ -56,8 +58,9 @@ void finish_searches(const Level& level, BinarySearch* searches, size_t count, c
 }
 
 // History h owns words[offsets[h]:offsets[h + 1]].
+template <class Index>
 struct PlainLevel {
-  Span<int32_t> offsets;
+  Span<Index> offsets;
   Span<Label> words;
 
   size_t histories() const { return offsets.size ? offsets.size - 1 : 0; }
@@ -74,8 +77,9 @@ struct PlainLevel {
 };
 
 // Finds each (history, word), or gives -1.
-inline void find_in(const PlainLevel& level, Span<int32_t> histories, const Label* words,
-                    int32_t* found) {
+template <class Index>
+void find_in(const PlainLevel<Index>& level, Span<Index> histories, const Label* words,
+             Index* found) {
   constexpr size_t kBatch = 64;
   BinarySearch searches[kBatch];
   const auto exists = [&](size_t i) {
@@ -95,53 +99,90 @@ inline void find_in(const PlainLevel& level, Span<int32_t> histories, const Labe
   }
 }
 
-inline std::vector<int32_t> find_ngrams(Span<int32_t> offsets, Span<Label> level,
-                                        Span<int32_t> histories, Span<Label> words) {
+template <class Index>
+std::vector<Index> find_ngrams(PlainLevel<Index> level, Span<Index> histories, Span<Label> words) {
   require(histories.size == words.size, "each history needs one word");
-  std::vector<int32_t> found(words.size);
-  find_in(PlainLevel{offsets, level}, histories, words.data, found.data());
+  std::vector<Index> found(words.size);
+  find_in(level, histories, words.data, found.data());
   return found;
 }
 
-struct SortedNgrams {
-  std::vector<int32_t> history;
-  std::vector<Label> words;
-  std::vector<int32_t> places;  // Where each n-gram of the input went.
-  bool repeats = false;         // Some n-gram is there twice.
+// How many of the level's n-grams sort before each (history, word).
+template <class Index>
+std::vector<Index> rank_ngrams(PlainLevel<Index> level, Span<Index> histories, Span<Label> words) {
+  require(histories.size == words.size, "each history needs one word");
+  std::vector<Index> ranks(words.size);
+  for (size_t i = 0; i < words.size; ++i) {
+    require(static_cast<size_t>(histories[i]) < level.histories(), "an n-gram has no history");
+    const auto [from, to] = level.children(histories[i]);
+    ranks[i] = static_cast<Index>(first_at_least(level.words.data, from, to, words[i]));
+  }
+  return ranks;
+}
+
+// An array that is changed where it lies.
+template <class T>
+struct Writable {
+  T* data;
+  size_t size;
+
+  T& operator[](size_t i) const { return data[i]; }
+  Span<T> span() const { return {data, size}; }
 };
 
-inline SortedNgrams sort_ngrams(Span<int32_t> histories, Span<Label> words, size_t history_count) {
+// A stable counting sort: replaces each n-gram's history with its place, and fills in `offsets`.
+template <class Index>
+void place_by_history(Writable<Index> histories, Writable<Index> offsets) {
+  constexpr size_t kAhead = 32;
+  require(offsets.size > 0, "an offset is missing");
+  for (const Index history : histories.span())
+    require(static_cast<size_t>(history) < offsets.size - 1, "an n-gram has no history");
+  std::fill_n(offsets.data, offsets.size, 0);
+  for (size_t i = 0; i < histories.size; ++i) {
+    if (i + kAhead < histories.size) prefetch(&offsets[histories[i + kAhead]]);
+    ++offsets[histories[i]];
+  }
+  // Each offset is now made the end of its history's run, and is counted down to the start.
+  std::partial_sum(offsets.data, offsets.data + offsets.size, offsets.data);
+  for (size_t i = histories.size; i > 0; --i) {
+    if (i > kAhead) prefetch(&offsets[histories[i - 1 - kAhead]]);
+    histories[i - 1] = --offsets[histories[i - 1]];
+  }
+}
+
+// Sorts each history's words, and their values with them. Where a word repeats, all but the last
+// become -1. Returns how many did.
+template <class Index>
+size_t sort_by_word(Span<Index> offsets, Writable<Label> words,
+                    const std::vector<Writable<float>>& columns) {
   using namespace counting;
-  require(histories.size == words.size && words.size < size_t{INT32_MAX},
-          "each history needs one word");
-  auto next = huge_page_vector<uint32_t>(history_count + 1);
-  for (int32_t history : histories) {
-    require(static_cast<size_t>(history) < history_count, "an n-gram has no history");
-    ++next[history + 1];
-  }
-  std::partial_sum(next.begin(), next.end(), next.begin());
-  auto items = huge_page_vector<Item>(words.size);
-  for (size_t i = 0; i < words.size; ++i) {
-    prefetch(&next[histories[std::min(i + 32, words.size - 1)]]);
-    prefetch(items.data() + next[histories[std::min(i + 16, words.size - 1)]]);
-    items[next[histories[i]]++] = item(words[i], i);
-  }
-  SortedNgrams out{huge_page_vector<int32_t>(words.size), huge_page_vector<int32_t>(words.size),
-                   huge_page_vector<int32_t>(words.size)};
-  size_t from = 0;
-  for (size_t history = 0; history < history_count; ++history) {
-    const size_t to = next[history];
-    if (to - from > 1) std::sort(items.begin() + from, items.begin() + to);
-    for (size_t i = from; i < to; ++i) {
-      out.history[i] = static_cast<int32_t>(history);
-      out.words[i] = word_of(items[i]);
-      if (i > from && out.words[i] == out.words[i - 1]) out.repeats = true;
+  for (const Writable<float>& column : columns)
+    require(column.size == words.size, "its arrays differ in length");
+  const PlainLevel<Index> level{offsets, words.span()};
+  std::vector<Item> items;
+  std::vector<float> unsorted;
+  size_t repeats = 0;
+  for (size_t history = 0; history < level.histories(); ++history) {
+    const auto [from, to] = level.children(history);
+    const Span<Label> run = level.words.slice(from, to);
+    if (std::adjacent_find(run.begin(), run.end(), std::greater_equal<>()) == run.end()) continue;
+    require(run.size <= UINT32_MAX, "a history has over 2^32 entries");
+    items.resize(run.size);
+    for (size_t i = 0; i < run.size; ++i)
+      items[i] = item(run[i], i);
+    std::sort(items.begin(), items.end());
+    for (size_t i = 0; i < run.size; ++i) {
+      const bool is_repeated = i + 1 < run.size && word_of(items[i + 1]) == word_of(items[i]);
+      words[from + i] = is_repeated ? -1 : word_of(items[i]);
+      repeats += is_repeated;
     }
-    from = to;
+    for (const Writable<float>& column : columns) {
+      unsorted.assign(column.data + from, column.data + to);
+      for (size_t i = 0; i < run.size; ++i)
+        column[from + i] = unsorted[place_of(items[i])];
+    }
   }
-  for (size_t i = 0; i < items.size(); ++i)
-    out.places[place_of(items[i])] = static_cast<int32_t>(i);
-  return out;
+  return repeats;
 }
 
 }  // namespace wfstlm

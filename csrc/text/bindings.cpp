@@ -48,7 +48,7 @@ void bind_text(nb::module_& m) {
              return nb::make_tuple(nb::make_tuple(to_numpy(std::move(out.labels)),
                                                   to_numpy(std::move(out.probabilities)),
                                                   to_numpy(std::move(out.backoffs))),
-                                   out.lines, out.bytes);
+                                   out.lines, out.characters_left);
            })
       .def("format_arpa", [](const Tokenizer& self, Array<Label, 2> histories,
                              Array<int64_t> offsets, Array<float> finals, Array<Label> words,

@@ -80,7 +80,7 @@ def test_the_kenlm_surface_answers_as_kenlm_does(unpack, name):
 @pytest.mark.parametrize("name", EXACT)
 def test_it_scores_as_its_arpa_file_does_with_no_recovery(unpack, name):
     expected = wfstlm.load(source_of(name))
-    with mock.patch.object(recovery, "ngrams", side_effect=AssertionError):
+    with mock.patch.object(recovery, "automaton", side_effect=AssertionError):
         model, surface = wfstlm.load(unpack(name)), kenlm.Model(FOLDER / f"{name}.gz")
         assert (model.method, model.order, model.words) == ("kenlm", expected.order, expected.words)
         assert model.scores(TEXTS) == pytest.approx(expected.scores(TEXTS), abs=1e-5)
@@ -187,7 +187,7 @@ def test_it_is_pickled_before_and_after_recovery(unpack):
     model = wfstlm.load(unpack("pruned.probing"))
     before, info = pickle.dumps(model), model.info()
     assert pickle.loads(before).scores(TEXTS).tolist() == model.scores(TEXTS).tolist()
-    with mock.patch.object(recovery, "ngrams", side_effect=AssertionError):
+    with mock.patch.object(recovery, "automaton", side_effect=AssertionError):
         assert pickle.loads(pickle.dumps(model)).info() == info
 
 

@@ -86,14 +86,18 @@ def ngrams(rng):
     tokens, order, size = sentences(rng), rng.choice([0, 1, 2, 3, 3, 5, 65]), rng.randrange(200)
     weights, labels = floats(rng, rng.choice([0, len(tokens)])), rng.choice([-1, 0, 8, 8, 8, 8])
     cuts = ints(rng, rng.randrange(20), 8)
-    queries = ints(rng, size, 4), ints(rng, size, 9)
+    index = rng.choice(["i4", "i8"])
+    level = offsets(rng, 4, size).astype(index), ints(rng, size, 9)
+    queries = ints(rng, size, 4).astype(index), ints(rng, size, 9)
     each(
         lambda: _kernel.count_ngrams(tokens, weights, labels, order),
         lambda: _kernel.scatter(tokens, weights, rng.choice([0, 2, 10**6]), order, cuts),
         lambda: _kernel.count_shard(matrix(tokens, order or 1), weights[:0], labels),
         lambda: _kernel.number_by_word(tokens, np.arange(8)),
-        lambda: _kernel.sort_ngrams(*queries, 4),
-        lambda: _kernel.find_ngrams(offsets(rng, 4, size), ints(rng, size, 9), *queries),
+        lambda: _kernel.find_ngrams(*level, *queries),
+        lambda: _kernel.rank_ngrams(*level, *queries),
+        lambda: _kernel.place_by_history(queries[0].copy(), np.zeros(rng.randrange(7), index)),
+        lambda: _kernel.sort_by_word(*level, [floats(rng, size, "f4")]),
         lambda: _kernel.RowTable(rng.randint(0, 3)).number(matrix(tokens, 2)),
         lambda: _kernel.fst_arc_counts(ints(rng, size, 2).view("u1"), rng.randrange(9), 4),
         lambda: _kernel.suffix_costs(

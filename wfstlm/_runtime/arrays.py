@@ -49,6 +49,14 @@ def rows_of(offsets: Ints) -> Ints:
     return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
 
 
+def rows_in(offsets: Ints, part: slice) -> Ints:
+    """`rows_of(offsets)[part]`, without the rest."""
+    ends = np.array(part.indices(int(offsets[-1]))[:2], offsets.dtype)
+    first, last = np.searchsorted(offsets, ends, side="right") - 1
+    lengths = np.diff(offsets[first : last + 2].clip(*ends))
+    return np.repeat(np.arange(first, first + len(lengths)), lengths)
+
+
 def ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     """Lays the ranges end to end. Returns the range that each item came from, and the items."""
     lengths = stops - starts

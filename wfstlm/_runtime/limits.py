@@ -1,6 +1,7 @@
 """The most that wfstlm takes. docs/reference.md lists these for users."""
 
 ORDER = 64
+WORDS = 1 << 30  # The kernel's kMaxWords.
 ARCS = 2**31 - 1
 LINE_CHARACTERS = 1 << 29
 WORD_BYTES = 1 << 16

@@ -74,6 +74,10 @@ def parts_of(size: int) -> list[slice]:
     return [slice(at, at + step) for at in range(0, size or 1, step)]
 
 
+def each_part(work: Callable[[slice], None], size: int) -> None:
+    together([partial(work, part) for part in parts_of(size)])
+
+
 def in_parts(work: Callable[..., Ints], *arrays: Ints) -> Ints:
     """`work` on slices of long arrays, with its results joined."""
     parts = parts_of(len(arrays[0]))

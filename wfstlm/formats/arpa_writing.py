@@ -18,7 +18,7 @@ from wfstlm._runtime.arrays import LOG10, Floats
 from wfstlm._runtime.disk_arrays import part_of, take, windows_of
 from wfstlm._runtime.parallel import cores, in_order
 from wfstlm._runtime.progress import progress
-from wfstlm.formats.arpa import ZERO
+from wfstlm.formats.arpa_entries import ZERO
 from wfstlm.ngram.canonical import CanonicalAutomaton
 from wfstlm.text.vocabulary import BOS, EOS, Vocabulary
 

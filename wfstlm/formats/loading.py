@@ -23,7 +23,6 @@ from wfstlm.formats.string_acceptors import model_of_strings
 from wfstlm.formats.token_types import NAME_TOKEN_TYPE, guess_token_type, require_token_type
 from wfstlm.fst.arc_table import FST_MAGIC, ArcTable
 from wfstlm.fst.convert import from_table
-from wfstlm.ngram.topology import backoff_automaton
 from wfstlm.text.vocabulary import EPSILON
 
 TokenType: TypeAlias = "Literal['byte', 'utf8'] | pywrapfst.SymbolTableView"
@@ -76,7 +75,7 @@ def read_model(
             return KenlmParts(kenlm_file.read(stream, name), options.encoding), None
         if sphinx.is_language_model(head):
             _refuse_token_type(options, name)
-            return sphinx.read(stream.read(), name, options.encoding), None
+            return sphinx.read(stream, name, options.encoding), None
         read = _read_binary_fst if head.startswith(FST_MAGIC) else _read_text
         return read(stream, path, options), None
 
@@ -135,12 +134,10 @@ def _read_text(stream: io.BufferedReader, path: PathLike, options: ReadOptions) 
         return _read_text_fst(chain(first, blocks), path, options)
     _refuse_token_type(options, name)
     try:
-        vocabulary, levels, estimates = arpa.read(chain(first, blocks), name)
+        return arpa.read(chain(first, blocks), name)
     except arpa.NotArpa:
         unknown = "this is not a .wlm, ARPA or FST file, nor JSGF; make one with wfstlm build"
         raise InputError(f"{name}: {text_kind(start) or unknown}") from None
-    automaton = backoff_automaton(levels, estimates, failure=True)
-    return ModelParts(vocabulary, automaton, {"method": "arpa", "order": len(levels)})
 
 
 def _read_text_fst(blocks: Iterable[Block], path: PathLike, options: ReadOptions) -> ModelParts:

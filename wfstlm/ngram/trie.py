@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from wfstlm import _kernel
 from wfstlm._runtime import limits
-from wfstlm._runtime.arrays import Floats, Ints, offsets_of, pair_keys, sums_by
-from wfstlm._runtime.parallel import in_parts, parts_of, together
-from wfstlm.errors import UsageError
+from wfstlm._runtime.arrays import Floats, Ints, offsets_of, rows_of, sums_by
+from wfstlm._runtime.parallel import in_order, in_parts, parts_of
+from wfstlm.errors import InputError, UsageError
 from wfstlm.ngram.discounts import spectrum_of
+from wfstlm.ngram.growing_trie import GrowingTrie
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,76 +85,23 @@ def trie_of(labels: int, orders: Sequence[Ints]) -> tuple[list[Level], list[Ints
 
     Also returns the place of each given row in its level.
     """
-    return _whole_trie(labels, orders) or _completed_trie(labels, orders)
-
-
-def _whole_trie(labels: int, orders: Sequence[Ints]) -> tuple[list[Level], list[Ints]] | None:
-    """The usual case, with no hashing. None if a row repeats, or lacks a prefix or suffix."""
-    nowhere = np.zeros(labels, np.int32)
-    levels = [Level(1, 1, nowhere, np.arange(labels, dtype=np.int32), nowhere, np.zeros(labels))]
-    places = [orders[0][:, 0]]
-    # Each row's prefix in the last level that it has been followed into.
-    prefixes = [rows[:, 0].copy() for rows in orders]
-
-    def follow(n: int, level: Level, part: slice) -> None:
-        prefixes[n][part] = level.find(prefixes[n][part], orders[n][part, level.order - 1])
-
-    def following(longer: range) -> list[Callable[[], Any]]:
-        steps = ((n, part) for n in longer for part in parts_of(len(orders[n])))
-        return [partial(follow, n, levels[-1], part) for n, part in steps if len(levels) > 1]
-
-    for n, rows in enumerate(orders[1:], 1):
-        together(following(range(n, n + 1)))
-        if (prefixes[n] < 0).any():
-            return None
-        # While one thread sorts this order, the others take the longer ones a level on.
-        below = levels[-1]
-        sort: Any = partial(_kernel.sort_ngrams, prefixes[n], rows[:, -1].copy(), len(below.words))
-        history, words, place, repeats = together([sort, *following(range(n + 1, len(orders)))])[0]
-        suffix = in_parts(below.find_after_suffix, history, words)
-        if repeats or (suffix < 0).any():
-            return None
-        levels.append(Level(n + 1, len(below.words), history, words, suffix, np.zeros(len(words))))
-        places.append(place)
-    return levels, places
-
-
-def _completed_trie(labels: int, orders: Sequence[Ints]) -> tuple[list[Level], list[Ints]]:
-    # Downwards: number the distinct rows of each order, those that the order above needs included.
-    distinct, numbers = [], []
-    above = np.empty((0, len(orders) + 1), np.int32)
-    for given in reversed(orders):
-        rows = np.concatenate([given, above[:, :-1], above[:, 1:]], dtype=np.int32)
-        if given.shape[1] == 1:
-            number, unique = rows[:, 0], np.arange(labels, dtype=np.int32)[:, None]
-        else:
-            table = _kernel.RowTable(given.shape[1])
-            number = table.number(rows)
-            unique = np.empty((len(table), given.shape[1]), np.int32)
-            unique[number] = rows
-        distinct.append(unique[:, -1].copy())
-        numbers.append(np.split(number, [len(given), len(given) + len(above)]))
-        above = unique
-
-    # Upwards: sort each order by the place of its history, then by its word.
-    levels: list[Level] = []
-    places = []
-    history = suffix = np.zeros(labels, np.int32)
-    for words, (own, prefixes, suffixes) in zip(distinct[::-1], numbers[::-1], strict=True):
-        order = np.argsort(pair_keys(history, words))
-        below = len(levels[-1].words) if levels else 1
-        levels.append(
-            Level(
-                len(levels) + 1,
-                below,
-                history[order],
-                words[order],
-                suffix[order],
-                np.zeros(len(order)),
-            )
+    trie = GrowingTrie()
+    for rows in orders:
+        for located in in_order(trie.locate, (rows[part] for part in parts_of(len(rows)))):
+            trie.add(located)
+        trie.end_order(labels)
+    trie.link()
+    if max(map(len, trie.orders)) > np.iinfo(np.int32).max:
+        raise InputError("an order has more than 2^31 n-grams; use a lower order")
+    levels = [
+        Level(
+            n + 1,
+            len(order.offsets) - 1,
+            rows_of(order.offsets).astype(np.int32),
+            order.words,
+            trie.suffix(n).astype(np.int32, copy=False),
+            np.zeros(len(order)),
         )
-        place = np.empty(len(order), np.int32)
-        place[order] = np.arange(len(order))
-        places.append(place[own])
-        history, suffix = place[prefixes], place[suffixes]
-    return levels, places
+        for n, order in enumerate(trie.orders)
+    ]
+    return levels, [in_parts(trie.find, rows) for rows in orders]

@@ -13,7 +13,6 @@ from wfstlm.errors import InputError, Malformed, notice, some
 from wfstlm.formats.kenlm_binary import recovery
 from wfstlm.formats.kenlm_binary.file import KenlmFile, naming_damage
 from wfstlm.fst.automaton import Automaton
-from wfstlm.ngram.topology import backoff_automaton
 from wfstlm.text.vocabulary import Vocabulary
 
 _STAND_IN_UNKNOWN = -100  # What build_binary gives <unk> if the ARPA file has none.
@@ -72,10 +71,9 @@ class KenlmParts:
                         "lm.wlm and use that file"
                     )
                 with naming_damage(name):
-                    ngrams = recovery.ngrams(
+                    self._automaton = recovery.automaton(
                         self._file, self.vocabulary, self._labels, self.has_unknown
                     )
-                self._automaton = backoff_automaton(*ngrams, failure=True)
             return self._automaton
 
 

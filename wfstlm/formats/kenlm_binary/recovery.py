@@ -11,35 +11,32 @@ from wfstlm._runtime.arrays import Bools, Ints
 from wfstlm._runtime.parallel import in_order, parts_of
 from wfstlm._runtime.progress import progress
 from wfstlm.errors import Malformed, notice
-from wfstlm.formats import arpa
+from wfstlm.formats.arpa_entries import Assembler, Entries
 from wfstlm.formats.kenlm_binary import probing
 from wfstlm.formats.kenlm_binary.file import KenlmFile
 from wfstlm.formats.kenlm_binary.probing import Listing
-from wfstlm.fst.automaton import check_size
-from wfstlm.ngram.smoothing import Estimate
-from wfstlm.ngram.trie import Level
+from wfstlm.fst.automaton import Automaton, check_size
 from wfstlm.text.vocabulary import BOS, RESERVED, Vocabulary
 
 
-def ngrams(
+def automaton(
     file: KenlmFile, vocabulary: Vocabulary, labels: Ints, has_unknown: bool
-) -> tuple[list[Level], list[Estimate]]:
+) -> Automaton:
     """`labels` has the label of each of the file's words."""
     check_size(sum(file.counts))
     is_usable = labels >= BOS
     for label in labels[~is_usable]:
         notice(f"{file.name}: {RESERVED[label]!r} is a reserved symbol; its n-grams are left out")
-    rows = np.arange(len(labels), dtype=np.int32)[:, None]
-    unigrams = arpa.Entries(rows, *file.tables.unigrams())
-    is_kept = is_usable & (has_unknown | (rows[:, 0] != 0))
-    sections = [_parts(unigrams, is_kept)]
+    assembler = Assembler(vocabulary, file.name)
+    rows = labels[:, None]
+    is_kept = is_usable & (has_unknown | (np.arange(len(labels)) != 0))
+    _add_order(assembler, Entries(rows, *file.tables.unigrams()), is_kept)
     for first_words, suffixes, probabilities, backoffs in _listings(file):
-        rows = _prefixed(first_words, suffixes, rows)
-        entries = arpa.Entries(rows, probabilities, backoffs)
-        are_usable = None if is_usable.all() else np.asarray(is_usable[rows].all(axis=1))
-        sections.append(_parts(entries, are_usable))
-    del rows, entries
-    return arpa.ngrams_of_sections(sections, vocabulary, labels, file.name)
+        rows = _prefixed(labels.take(first_words), suffixes, rows)
+        are_usable = None if is_usable.all() else np.asarray((rows >= BOS).all(axis=1))
+        _add_order(assembler, Entries(rows, probabilities, backoffs), are_usable)
+    del rows
+    return assembler.automaton()
 
 
 def _listings(file: KenlmFile) -> Iterator[Listing]:
@@ -61,10 +58,11 @@ def _prefixed(first_words: Ints, suffixes: Ints, shorter: Ints) -> Ints:
     return rows
 
 
-def _parts(entries: arpa.Entries, is_kept: Bools | None) -> list[arpa.Entries]:
+def _add_order(assembler: Assembler, entries: Entries, is_kept: Bools | None) -> None:
     if not all((weights < np.inf).all() for weights in entries[1:]):
         raise Malformed("a weight is not a number")
     if is_kept is not None:
-        entries = arpa.Entries._make(column[is_kept] for column in entries)
-    parts = parts_of(len(entries.labels))
-    return [arpa.Entries._make(column[part] for column in entries) for part in parts]
+        entries = Entries._make(column[is_kept] for column in entries)
+    assembler.add_order(
+        lambda part: Entries._make(column[part] for column in entries), len(entries.labels)
+    )

@@ -2,128 +2,114 @@
 
 from __future__ import annotations
 
+import io
 import math
 from collections import Counter
-from itertools import pairwise
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wfstlm import _kernel
 from wfstlm._runtime import limits
-from wfstlm._runtime.arrays import Floats, Ints
+from wfstlm._runtime.arrays import Floats, Ints, rows_in
 from wfstlm.errors import InputError
-from wfstlm.formats import arpa
+from wfstlm.formats.arpa_entries import Assembler, Entries, vocabulary_of
 from wfstlm.formats.model_parts import ModelParts
 from wfstlm.formats.sphinx.cursor import Cursor
 from wfstlm.formats.sphinx.parameters import LOG_UNIT
-from wfstlm.ngram.smoothing import Estimate
-from wfstlm.ngram.topology import backoff_automaton
-from wfstlm.ngram.trie import Level
-from wfstlm.text.vocabulary import BOS, CAPITAL_UNKNOWN, EOS, Vocabulary
+from wfstlm.text.vocabulary import UNKNOWN, Vocabulary
 
 _TRIE, _DMP = b"Trie Language Model", b"Darpa Trigram LM\0"
 _TO_LOG10 = LOG_UNIT / math.log(10)
-_FAR = 100  # In log10.
-_RECORDS_AT_ONCE = 1 << 16  # They stay in the cache.
 _CODE_BITS = 16  # A trie's probabilities and back-off weights are places in tables.
 _TRIE_UNIGRAM = np.dtype([("probability", "f4"), ("backoff", "f4"), ("next", "u4")])
 _DMP_UNIGRAM = np.dtype([("id", "i4"), *_TRIE_UNIGRAM.descr])
 _SEGMENT_BITS = 9  # DMP gives the first trigram of every 512th bigram, and the rest relative to it.
 
 
+@dataclass(frozen=True)
+class _Field:
+    """One field of records that have no padding between them. Slicing it unpacks those records."""
+
+    packed: NDArray[np.uint8]  # With eight spare bytes after the last record.
+    size: int
+    record_bits: int
+    first_bit: int
+    bits: int
+    table: Floats | None = None  # If the field is a place in this.
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, part: slice) -> NDArray[Any]:
+        start, stop, _ = part.indices(self.size)
+        values = np.empty(stop - start, np.intp)
+        # Every eighth record begins at the same bit of a byte.
+        for first in range(start, min(start + 8, stop)):
+            own, at = values[first - start :: 8], first * self.record_bits + self.first_bit
+            loaded = np.ndarray(len(own), "<i8", self.packed, at // 8, (self.record_bits,))
+            np.right_shift(loaded, at % 8, out=own)
+        values &= (1 << self.bits) - 1
+        return values if self.table is None else self.table.take(values)
+
+
 class _Order(NamedTuple):
     """The n-grams of one order, in log10. Each extends one of the order below by a word."""
 
     offsets: Ints  # Where the extensions of each n-gram of the order below begin.
-    words: Ints
-    probabilities: Floats
-    backoffs: Floats
+    words: Ints | _Field
+    probabilities: Floats | _Field
+    backoffs: Floats | _Field
 
 
 def is_language_model(head: bytes) -> bool:
     return head.startswith(_TRIE) or head[4:].startswith(_DMP)
 
 
-def read(data: bytes, name: str, encoding: str) -> ModelParts:
-    cursor, is_trie = Cursor(data, name), data.startswith(_TRIE)
+def read(stream: io.BufferedReader, name: str, encoding: str) -> ModelParts:
+    assembler, order = _read_entries(Cursor(stream.read(), name), encoding)
+    description = {"method": "sphinx", "order": order}
+    return ModelParts(assembler.vocabulary, assembler.automaton(), description)
+
+
+def _read_entries(cursor: Cursor, encoding: str) -> tuple[Assembler, int]:
+    """Also returns the model's order."""
+    is_trie = cursor.data.startswith(_TRIE)
     with np.errstate(invalid="ignore"):  # Damage can make a signalling NaN.
         orders = _read_trie(cursor) if is_trie else _read_dmp(cursor)
-    words = _read_words(cursor, len(orders[0].words), encoding)
-    for order in orders:
-        cursor.require(order.words.max(initial=0) < len(words), "a word is out of range")
-        is_nan = np.isnan(order.probabilities).any() or np.isnan(order.backoffs).any()
-        cursor.require(not is_nan, "a probability is NaN")
-    ngrams = _regular_ngrams(words, orders) if is_trie else None
-    vocabulary, levels, estimates = ngrams or arpa.model_of(words, _sections(orders, is_trie), name)
-    automaton = backoff_automaton(levels, estimates, failure=True)
-    return ModelParts(vocabulary, automaton, {"method": "sphinx", "order": len(levels)})
+    vocabulary, labels = _read_words(cursor, len(orders[0].words), encoding)
+
+    def entries(n: int, part: slice) -> Entries:
+        weights = orders[n].probabilities[part], orders[n].backoffs[part]
+        cursor.require(not any(np.isnan(w).any() for w in weights), "a probability is NaN")
+        columns = _spelt(cursor, orders[: n + 1], labels, part)
+        # A trie extends n-grams to the left, and DMP to the right.
+        return Entries(np.array(columns[::-1] if is_trie else columns).T, *weights)
+
+    assembler = Assembler(vocabulary, cursor.name)
+    for n, order in enumerate(orders):
+        assembler.add_order(partial(entries, n), len(order.words))
+    return assembler, len(orders)
 
 
-def _sections(orders: list[_Order], grow_left: bool) -> list[list[arpa.Entries]]:
-    sections, rows = [], np.empty((1, 0), np.int32)
-    for order in orders:
-        parts = [order.words, rows.repeat(np.diff(order.offsets), axis=0)]
-        rows = np.column_stack(parts if grow_left else parts[::-1])
-        sections.append(
-            [arpa.Entries(rows, order.probabilities.astype(float), order.backoffs.astype(float))]
-        )
-    return sections
+def _spelt(cursor: Cursor, orders: list[_Order], labels: Ints, part: slice) -> list[Ints]:
+    """A column of labels for each order, on the paths to some n-grams of the last."""
+    words = orders[-1].words[part]
+    cursor.require(words.max(initial=0) < len(labels), "a word is out of range")
+    if len(orders) == 1 or not len(words):
+        return [labels.take(words)] * len(orders)
+    extended = rows_in(orders[-1].offsets, part)
+    shorter = _spelt(cursor, orders[:-1], labels, slice(extended[0], extended[-1] + 1))
+    extended -= extended[0]
+    return [*(column.take(extended) for column in shorter), labels.take(words)]
 
 
-def _regular_ngrams(
-    words: list[str], orders: list[_Order]
-) -> tuple[Vocabulary, list[Level], list[Estimate]] | None:
-    """A trie gives each n-gram's suffix, which halves the work. None if anything needs mending."""
-    vocabulary = Vocabulary.of(words)
-    labels, size = vocabulary.labels(words), len(vocabulary)
-    in_range = all(
-        values.min(initial=0) > -_FAR and values.max(initial=0) <= most
-        for order in orders
-        for values, most in ((order.probabilities, 0), (order.backoffs, _FAR))
-    )
-    if not in_range or labels.min() < BOS or EOS not in labels or CAPITAL_UNKNOWN in words:
-        return None
-    nowhere = np.zeros(size, np.int32)
-    levels = [Level(1, 1, nowhere, np.arange(size, dtype=np.int32), nowhere, np.zeros(size))]
-    estimates = [Estimate(_real(orders[0].probabilities, labels, size), np.zeros(1))]
-    estimates[0].probabilities[BOS] = 0
-    # For each n-gram of the order below, in the file's order: its place, last word and history.
-    places, last_words, histories = labels, labels, nowhere
-    for below, order in pairwise(orders):
-        extensions = np.diff(order.offsets)
-        last_words = last_words.repeat(extensions)
-        if len(levels) == 1:
-            histories = order.words
-        else:
-            owners = histories.repeat(extensions)
-            histories = _kernel.find_ngrams(below.offsets, below.words, owners, order.words)
-        runs_past = (last_words == BOS).any() or (order.words == words.index("</s>")).any()
-        if runs_past or histories.min(initial=0) < 0:
-            return None
-        count = len(levels[-1].words)
-        history, added, own, repeats = _kernel.sort_ngrams(
-            places.take(histories), last_words, count
-        )
-        if repeats:
-            return None
-        spots, suffix = own.astype(np.intp), np.empty_like(own)
-        suffix[spots] = places.repeat(extensions)
-        levels.append(Level(len(levels) + 1, count, history, added, suffix, np.zeros(len(own))))
-        backoffs = _real(below.backoffs, places.astype(np.intp), count, missing=1)
-        estimates.append(Estimate(_real(order.probabilities, spots, len(own)), backoffs))
-        places = own
-    return (vocabulary, levels, estimates) if not orders[-1].backoffs.any() else None
-
-
-def _real(log10: Floats, places: Ints, size: int, missing: int = 0) -> Floats:
-    arranged = np.full(size, 0 if missing else -np.inf, np.float32)
-    arranged[places] = log10
-    values: Floats = np.multiply(arranged, math.log(10), dtype=float)
-    return np.exp(values, out=values)
-
-
-def _read_words(cursor: Cursor, count: int, encoding: str) -> list[str]:
+def _read_words(cursor: Cursor, count: int, encoding: str) -> tuple[Vocabulary, Ints]:
+    """Also returns the label of each of the file's words."""
     listing = cursor.string()
     cursor.require_end()
     try:
@@ -136,12 +122,17 @@ def _read_words(cursor: Cursor, count: int, encoding: str) -> list[str]:
                 f"{cursor.name}: its words are not {encoding}; name their encoding, "
                 "for example --encoding cp1252"
             ) from None
-    *words, rest = text.split("\0")
-    is_sound = all(words) and not rest and not any(space in text for space in " \t\r\n")
-    cursor.require(is_sound and len(words) == count > 0, "its words do not fit its unigrams")
-    if len(set(words)) < count:
-        raise cursor.damaged(f"it lists {Counter(words).most_common(1)[0][0]!r} twice")
-    return words
+    lines = text.replace("\0", "\n")
+    is_sound = lines.endswith("\n") and "\n\n" not in f"\n{lines}"
+    is_sound &= not any(space in text for space in " \t\r\n")
+    cursor.require(is_sound and text.count("\0") == count, "its words do not fit its unigrams")
+    tokenizer = Vocabulary.of([]).tokenizer
+    numbers = _kernel.add_words(tokenizer, lines)
+    if np.bincount(numbers).max() > 1:
+        twice = Counter(text.split("\0")).most_common(1)[0][0]
+        raise cursor.damaged(f"it lists {twice!r} twice")
+    vocabulary, labels = vocabulary_of(tokenizer, has_unknown=UNKNOWN in numbers)
+    return vocabulary, labels[numbers]
 
 
 def _unigrams(probabilities: Floats, backoffs: Floats) -> _Order:
@@ -176,36 +167,23 @@ def _read_trie(cursor: Cursor) -> list[_Order]:
     following, word_bits = first["next"], counts[0].bit_length()
     for n in range(1, order):
         offsets = _checked(cursor, following, counts[n])
-        size = offsets[-1]
+        size = int(offsets[-1])
+        backoffs: Floats | _Field = np.broadcast_to(np.float32(0), size)
         if n + 1 < order:
             widths = [word_bits, _CODE_BITS, _CODE_BITS, counts[n + 1].bit_length()]
-            words, backoff_codes, codes, following = _bit_fields(cursor, counts[n] + 1, widths)
-            backoffs, following = (
-                tables[2 * n - 1].take(backoff_codes[:size]),
-                following[: size + 1],
-            )
+            words, backoff_codes, codes, nexts = _fields(cursor, counts[n] + 1, size, widths)
+            backoffs = replace(backoff_codes, table=tables[2 * n - 1])
+            following = replace(nexts, size=size + 1)[:]
         else:
-            words, codes = _bit_fields(cursor, counts[n] + 1, [word_bits, _CODE_BITS])
-            backoffs = np.zeros(size, np.float32)
-        orders.append(_Order(offsets, words[:size], tables[2 * n - 2].take(codes[:size]), backoffs))
+            words, codes = _fields(cursor, counts[n] + 1, size, [word_bits, _CODE_BITS])
+        orders.append(_Order(offsets, words, replace(codes, table=tables[2 * n - 2]), backoffs))
     return orders
 
 
-def _bit_fields(cursor: Cursor, count: int, widths: list[int]) -> list[Ints]:
-    """Records with no padding between them, and eight spare bytes after the last."""
-    record = sum(widths)
-    packed = cursor.array(np.uint8, (count * record + 7) // 8 + 8)
-    # Every eighth record begins at the same bit of a byte.
-    fields = np.empty((len(widths), count), np.int32)
-    for start in range(0, count, _RECORDS_AT_ONCE):
-        for first in range(start, min(start + 8, count)):
-            at = first * record
-            for field, width in zip(fields, widths, strict=True):
-                own = field[first : start + _RECORDS_AT_ONCE : 8]
-                words = np.ndarray(len(own), "<u8", packed, at // 8, (record,))
-                own[:] = (words >> at % 8) & ((1 << width) - 1)
-                at += width
-    return list(fields)
+def _fields(cursor: Cursor, records: int, used: int, widths: list[int]) -> list[_Field]:
+    *firsts, bits = accumulate(widths, initial=0)
+    packed = cursor.array(np.uint8, (records * bits + 7) // 8 + 8)
+    return [_Field(packed, used, bits, *field) for field in zip(firsts, widths, strict=True)]
 
 
 def _read_dmp(cursor: Cursor) -> list[_Order]:
