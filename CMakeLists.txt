@@ -18,6 +18,7 @@ nanobind_add_module(_wfstlm_kernel NOMINSIZE STABLE_ABI NB_SUPPRESS_WARNINGS
   csrc/kenlm/bindings.cpp
   csrc/lexicon/bindings.cpp
   csrc/ngram/bindings.cpp
+  csrc/ngram/hashed_bindings.cpp
   csrc/rescoring/bindings.cpp
   csrc/search/bindings.cpp
   csrc/text/bindings.cpp)

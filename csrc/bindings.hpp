@@ -17,6 +17,7 @@ using namespace nb::literals;
 
 void bind_text(nb::module_& m);
 void bind_ngram(nb::module_& m);
+void bind_hashed(nb::module_& m);
 void bind_fst(nb::module_& m);
 void bind_algebra(nb::module_& m);
 void bind_kenlm(nb::module_& m);

@@ -15,6 +15,7 @@ NB_MODULE(_wfstlm_kernel, m) {
   bind_text(m);
   bind_fst(m);
   bind_ngram(m);
+  bind_hashed(m);
   bind_algebra(m);
   bind_kenlm(m);
   bind_classes(m);

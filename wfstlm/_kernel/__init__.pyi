@@ -133,6 +133,23 @@ class PackedTrie(Grammar):
     def lengths(self, tokens: Ints, /) -> list[int]: ...
     def sizes(self) -> tuple[int, int, int]: ...  # Its n-grams, states and arcs.
 
+class HashedTable:
+    def __init__(self, buckets: Ints, spilt: Ints) -> None: ...
+
+class HashedModel(_Scoring):
+    def __init__(self, unigrams: Costs, tables: tuple[HashedTable, ...]) -> None: ...
+    def lengths(self, tokens: Ints, /) -> list[int]: ...
+    def ngrams(self, order: int, /) -> tuple[Ints, Ints, Ints, Costs, Costs]: ...
+
+def fill_buckets(
+    buckets: Ints,
+    is_top: bool,
+    histories: NDArray[np.uint32],
+    words: Ints,
+    costs: Costs,
+    backoffs: Costs,
+) -> tuple[NDArray[np.uint32], Ints]: ...
+
 class _Automaton(Grammar):
     def __init__(
         self,

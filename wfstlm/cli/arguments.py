@@ -114,21 +114,15 @@ def given_settings(args: argparse.Namespace, kind: type[SearchSettings]) -> dict
     return listed | {name: value for name, value in flags.items() if value is not None}
 
 
-def add_compact(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--compact", action="store_true", help="round the costs, for a far smaller .wlm"
-    )
-
-
 def numbers(text: str) -> list[float]:
     """One number, or several with commas between."""
     return [float(part) for part in text.split(",")]
 
 
 def check_model_output(
-    path: str, backoff: str | None = None, words: str | None = None, compact: bool = False
+    path: str, backoff: str | None = None, words: str | None = None, form: str | None = None
 ) -> None:
     from wfstlm.formats.saving import check_destination
 
-    if check_destination(path, backoff, words) != ".wlm" and compact:
-        raise UsageError("--compact applies to .wlm files")
+    if check_destination(path, backoff, words) != ".wlm" and form:
+        raise UsageError(f"--{form} applies to .wlm files")

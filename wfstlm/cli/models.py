@@ -10,13 +10,17 @@ from wfstlm.cli.arguments import (
     Commands,
     Input,
     Output,
-    add_compact,
     add_json,
     check_model_output,
     command,
 )
 from wfstlm.cli.output import print_fields
 from wfstlm.errors import naming
+
+_FORMS = {
+    "compact": "round the costs, for a far smaller .wlm",
+    "hashed": "a .wlm that scores text fastest, with the same scores",
+}
 
 
 def add_commands(commands: Commands) -> None:
@@ -62,7 +66,9 @@ def add_commands(commands: Commands) -> None:
         metavar="FILE",
         help="kaldi: your words.txt (default: write one beside OUT)",
     )
-    add_compact(parser)
+    forms = parser.add_mutually_exclusive_group()
+    for form, gain in _FORMS.items():
+        forms.add_argument(f"--{form}", action="store_const", const=form, dest="form", help=gain)
     add = parser.add_argument_group("reading IN").add_argument
     add("--read-backoff", choices=["phi", "epsilon"], help="how to read an FST's back-off arcs")
     add(
@@ -126,7 +132,7 @@ def info(args: Namespace) -> None:
 
 def convert(args: Namespace) -> None:
     """write a model in another format"""
-    check_model_output(args.output, args.backoff, args.words, args.compact)
+    check_model_output(args.output, args.backoff, args.words, args.form)
     model = wfstlm.load(
         args.input,
         backoff=args.read_backoff,
@@ -134,8 +140,8 @@ def convert(args: Namespace) -> None:
         token_type=args.token_type,
         encoding=args.encoding,
     )
-    if args.compact:
-        model = model.compact()
+    if args.form:
+        model = model.compact() if args.form == "compact" else model.hashed()
     model.save(args.output, backoff=args.backoff, words=args.words, encoding=args.encoding)
 
 

@@ -12,6 +12,7 @@ from wfstlm import _kernel
 from wfstlm.formats.kenlm_binary.parts import KenlmParts
 from wfstlm.fst.interpolation import Interpolation
 from wfstlm.fst.nested import Grammar, automata
+from wfstlm.ngram.hashed import HashedNgrams, unhash
 from wfstlm.ngram.packed import PackedOrder, unpack
 from wfstlm.ngram.topology import backoff_automaton
 from wfstlm.text.vocabulary import UNKNOWN, Vocabulary
@@ -59,7 +60,32 @@ class CompactParts:
         return _charges_for_unknown(self.kernel)
 
 
-StoredModel = ModelParts | CompactParts | KenlmParts
+@dataclass(frozen=True, eq=False)
+class HashedParts:
+    """Scores as it is. Other work first makes its automaton."""
+
+    vocabulary: Vocabulary
+    ngrams: HashedNgrams
+    description: dict[str, Any]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return HashedParts, (self.vocabulary, self.ngrams, self.description)
+
+    @cached_property
+    def kernel(self) -> _kernel.HashedModel:
+        return self.ngrams.kernel()
+
+    @cached_property
+    def grammar(self) -> Grammar:
+        return replace(backoff_automaton(*unhash(self.ngrams), failure=True), sound=False)
+
+    @property
+    def has_unknown(self) -> bool:
+        return _charges_for_unknown(self.kernel)
+
+
+OwnParts = ModelParts | CompactParts | HashedParts  # What a .wlm file holds.
+StoredModel = OwnParts | KenlmParts
 
 
 def grammar_kernel(model: StoredModel) -> _kernel.Grammar:
@@ -67,7 +93,7 @@ def grammar_kernel(model: StoredModel) -> _kernel.Grammar:
     return model.kernel if isinstance(model, CompactParts) else model.grammar.kernel
 
 
-def _charges_for_unknown(kernel: _kernel.Grammar) -> bool:
+def _charges_for_unknown(kernel: _kernel.Grammar | _kernel.HashedModel) -> bool:
     """A model with no <unk> leaves an unknown word out, at no cost."""
     return bool(kernel.score(np.array([UNKNOWN], np.int32), sum_paths=True)[0])
 

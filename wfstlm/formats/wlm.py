@@ -8,11 +8,12 @@ import numpy as np
 
 from wfstlm._runtime.files import PathLike
 from wfstlm.formats import container
-from wfstlm.formats.model_parts import CompactParts, ModelParts
+from wfstlm.formats.model_parts import CompactParts, HashedParts, ModelParts, OwnParts
 from wfstlm.fst.automaton import Automaton, array_types
 from wfstlm.fst.checking import LOWEST_COST
 from wfstlm.fst.interpolation import KINDS, Component, Interpolation
 from wfstlm.fst.nested import Grammar, Hierarchy, Mixture, automata, hierarchy_of
+from wfstlm.ngram.hashed import HashedNgrams, HashedOrder
 from wfstlm.ngram.packed import PackedOrder
 from wfstlm.ngram.trie import checked_order
 from wfstlm.text.preparation import Preparation
@@ -22,31 +23,33 @@ KIND = container.FileFormat("language model", 2, without_checksums=(1,))
 
 
 _COMPONENT_TYPES = {"kinds": "|u1", "classes": "<i4", "member_costs": "<f4"}
+_HASHED_TYPES = {"buckets": "<i4", "spilt": "<i4"}
 _PACKED_TYPES = {"records": "|u1", "bases": "<i4", "costs": "<f4", "backoffs": "<f4"}
 
 
-def write(path: PathLike, model: ModelParts | CompactParts) -> None:
+def write(path: PathLike, model: OwnParts) -> None:
     container.write(path, KIND, _contents(model))
 
 
-def size(model: ModelParts | CompactParts) -> int:
+def size(model: OwnParts) -> int:
     """The bytes that `write` would write."""
     return container.size(KIND, _contents(model))
 
 
-def read(
-    stream: io.BufferedReader, name: str
-) -> tuple[ModelParts | CompactParts, container.Checksums | None]:
+def read(stream: io.BufferedReader, name: str) -> tuple[OwnParts, container.Checksums | None]:
     with container.read(stream, name, KIND, lazily=True) as (fields, arrays, unverified):
         vocabulary = Vocabulary(arrays["vocabulary"].tobytes().decode())
         if not vocabulary.listing.startswith(Vocabulary.of([]).listing):
             raise ValueError("its vocabulary lacks the reserved symbols")
         description = _checked(fields["description"])
-        model: ModelParts | CompactParts
+        model: OwnParts
         if "packed" in fields:
             model = CompactParts(
                 vocabulary, _orders(fields["packed"], arrays, len(vocabulary)), description
             )
+        elif "hashed" in fields:
+            ngrams = _hashed(fields["hashed"], arrays, len(vocabulary))
+            model = HashedParts(vocabulary, ngrams, description)
         else:
             shapes = fields["automata"]
             is_plain = "order" in description and len(shapes) == 1
@@ -108,6 +111,14 @@ def _orders(shapes: list[Any], arrays: Mapping[str, Any], labels: int) -> list[P
     return orders
 
 
+def _hashed(tables: int, arrays: Mapping[str, Any], labels: int) -> HashedNgrams:
+    unigrams = arrays["unigrams"]
+    if unigrams.dtype != "<f4" or unigrams.shape != (2 * labels,):
+        raise ValueError("its unigrams are not its words")
+    orders = [HashedOrder(**_typed(arrays, i, _HASHED_TYPES)) for i in range(tables)]
+    return HashedNgrams(unigrams, orders)
+
+
 def _interpolation(parts: list[Automaton], arrays: Mapping[str, Any], labels: int) -> Interpolation:
     components = [Component(a, **_typed(arrays, i, _COMPONENT_TYPES)) for i, a in enumerate(parts)]
     gates = arrays["gates"]
@@ -138,12 +149,16 @@ def _assembled(parts: list[Automaton], fields: Mapping[str, Any]) -> Grammar:
     return hierarchy if weight is None else Mixture(parts[0], hierarchy, weight)
 
 
-def _contents(model: ModelParts | CompactParts) -> container.Contents:
+def _contents(model: OwnParts) -> container.Contents:
     fields: dict[str, Any] = {"description": model.description}
     shared: dict[str, Any] = {"vocabulary": container.text_array(model.vocabulary.listing)}
     if isinstance(model, CompactParts):
         fields["packed"] = [{"size": order.size, "widths": order.widths} for order in model.orders]
         groups = [{key: getattr(order, key) for key in _PACKED_TYPES} for order in model.orders]
+    elif isinstance(model, HashedParts):
+        fields["hashed"] = len(model.ngrams.orders)
+        shared["unigrams"] = model.ngrams.unigrams
+        groups = [order._asdict() for order in model.ngrams.orders]
     else:
         parts, hierarchy = list(automata(model.grammar)), hierarchy_of(model.grammar)
         fields |= {

@@ -20,7 +20,14 @@ from wfstlm.errors import InputError, Malformed, UsageError, notice
 from wfstlm.formats import dot, loading, saving, wlm
 from wfstlm.formats.container import Checksums
 from wfstlm.formats.kenlm_binary.parts import KenlmParts
-from wfstlm.formats.model_parts import CompactParts, ModelParts, StoredModel, grammar_kernel
+from wfstlm.formats.model_parts import (
+    CompactParts,
+    HashedParts,
+    ModelParts,
+    OwnParts,
+    StoredModel,
+    grammar_kernel,
+)
 from wfstlm.formats.saving import Backoff
 from wfstlm.fst import checking, sampling
 from wfstlm.fst.arc_table import ArcType
@@ -32,6 +39,7 @@ from wfstlm.lm.rescoring import FstScorer, RescoringOptions
 from wfstlm.lm.scoring import Perplexity, Scorer, WordScore
 from wfstlm.ngram import packed, pruning
 from wfstlm.ngram.estimation import shrunk
+from wfstlm.ngram.hashed import hash_ngrams
 from wfstlm.ngram.shrinking import size_of
 from wfstlm.ngram.smoothing import Estimate
 from wfstlm.ngram.topology import backoff_automaton
@@ -115,8 +123,9 @@ class Model(ComposableModel):
             A dict of "method", "order" and the other options of the build; "backoff" ("phi" or
             "epsilon"); whether it is "deterministic" and can score "unk"; the numbers of "words",
             "ngrams", "states" and "arcs" (back-off arcs included); and its "bytes" as a .wlm file.
-            A class model adds the names of its "classes", and a compact one "compact". An exact
-            mixture adds how many models it is an "exact_mixture_of", and sums their sizes.
+            A class model adds the names of its "classes", a compact one "compact" and a hashed
+            one "hashed". An exact mixture adds how many models it is an "exact_mixture_of", and
+            sums their sizes.
         """
         kind: dict[str, Any]
         if isinstance(self._parts, CompactParts):
@@ -128,6 +137,7 @@ class Model(ComposableModel):
             kind = {
                 **({"classes": hierarchy.names} if hierarchy else {}),
                 **({"exact_mixture_of": len(parts)} if isinstance(grammar, Interpolation) else {}),
+                **({"hashed": True} if isinstance(self._parts, HashedParts) else {}),
                 "backoff": "phi" if parts[0].failure else "epsilon",
             }
             ngrams = sum(part.ngrams for part in parts)
@@ -395,6 +405,21 @@ class Model(ComposableModel):
         orders = packed.pack(*failure_ngrams("a compact model", self))
         return self._derived(CompactParts(self._parts.vocabulary, orders, self._parts.description))
 
+    def hashed(self) -> Model:
+        """Puts the n-grams into hash tables, for the fastest scoring. No score changes.
+
+        It needs an n-gram model with failure back-off.
+
+        Returns:
+            A model that scores text, and is saved as .wlm, in its hashed form. Other work,
+            decoding too, first makes its automaton again in memory.
+        """
+        if isinstance(self._parts, HashedParts):
+            return self
+        self._recover_quietly()
+        ngrams = hash_ngrams(*failure_ngrams("a hashed model", self))
+        return self._derived(HashedParts(self._parts.vocabulary, ngrams, self._parts.description))
+
     @guard.guarding()
     def with_classes(self, classes: Classes, *, encoding: str = "utf-8") -> Model:
         """Gives some classes of a class model new members, without training again.
@@ -458,7 +483,7 @@ class Model(ComposableModel):
         with guard.guarding(self._sources):
             is_wlm = saving.check_destination(path, backoff, words) == ".wlm"
             self._recover_quietly()
-            if is_wlm and isinstance(self._parts, CompactParts):
+            if is_wlm and isinstance(self._parts, CompactParts | HashedParts):
                 self._require_undamaged()
                 wlm.write(path, self._parts)
             elif isinstance(self._parts, ModelParts) and self._is_wide:
@@ -475,7 +500,7 @@ class Model(ComposableModel):
         if isinstance(self._parts, KenlmParts):
             self._parts.recover(advise=False)
 
-    def _derived(self, stored: ModelParts | CompactParts) -> Model:
+    def _derived(self, stored: OwnParts) -> Model:
         with guard.guarding(self._sources | guard.inputs()):
             return Model(stored)
 

@@ -18,7 +18,7 @@ from wfstlm._runtime.files import Block, name_of
 from wfstlm._runtime.parallel import in_order
 from wfstlm.errors import InputError, notice
 from wfstlm.formats.kenlm_binary.parts import KenlmParts
-from wfstlm.formats.model_parts import CompactParts, StoredModel, grammar_kernel
+from wfstlm.formats.model_parts import CompactParts, HashedParts, StoredModel, grammar_kernel
 from wfstlm.fst.automaton import Automaton
 from wfstlm.fst.interpolation import Interpolation
 from wfstlm.fst.nested import Grammar
@@ -101,7 +101,7 @@ class Scorer:
 
     @cached_property
     def is_deterministic(self) -> bool:
-        if isinstance(self._model, CompactParts):
+        if isinstance(self._model, CompactParts | HashedParts):
             return True
         if isinstance(self.grammar, Automaton):
             return self.grammar.is_deterministic
@@ -172,7 +172,7 @@ class Scorer:
         words = self.vocabulary.split(self.prepare(line_of(sentence)))
         words = [word for word in words if word not in ("<s>", "</s>")]
         labels, orders = tokens.tolist(), list[int | None]([None] * (len(tokens) - 1))
-        if isinstance(self._model, KenlmParts | CompactParts):
+        if isinstance(self._model, KenlmParts | CompactParts | HashedParts):
             orders = [*self._model.kernel.lengths(tokens)[1:]]
         elif (
             self.description.get("order")
