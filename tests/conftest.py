@@ -54,6 +54,7 @@ TINY = {
     "BLOCK_SENTENCES": 3,
     "SHARD_TOKENS": 150,
     "SPILLED_NGRAMS": 0,
+    "SORTED_ITEMS": 300,
     "ARPA_ROWS": 20,
     "PART_ITEMS": 13,
     "THREADED_ARCS": 0,

@@ -104,7 +104,7 @@ def test_weighted_text_keeps_the_usual_discounts(weight):
         ({"size": 5000.5}, UsageError, "whole number"),
         ({"size": 5000, "method": "ktss"}, UsageError, "--size goes with --method phi"),
         ({"size": 5000, "classes": {"C": ["w1"]}}, UsageError, "no --classes"),
-        ({"size": 5000, "memory": "1G"}, UsageError, "--size"),
+        ({"size": 10, "memory": "1G"}, InputError, "no room for the"),
     ],
 )
 def test_what_does_not_apply_is_refused(options, error, message):

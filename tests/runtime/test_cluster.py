@@ -64,6 +64,14 @@ def test_the_model_is_that_of_one_process(address, monkeypatch, tmp_path, fatal)
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(["lm.wlm", *fatal])
 
 
+@pytest.mark.parametrize("counts", [False, True])
+def test_a_size_and_count_files_give_the_model_of_one_process(address, tmp_path, counts):
+    wfstlm.count(zipf_text(1), tmp_path / "counts")
+    training = tmp_path / "counts" if counts else zipf_text(1)
+    models = (wfstlm.build(training, counts=counts, size=500, cluster=c) for c in (None, address))
+    assert len({saved(model, tmp_path / "lm.wlm") for model in models}) == 1
+
+
 def test_audio_decodes_as_in_one_process_past_a_bad_file(address, cli, speech):
     Path("bad.wav").write_text("no sound")
     models = ["--am", speech / "tones.am", "--lexicon", speech / "lexicon.txt"]

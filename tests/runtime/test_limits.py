@@ -31,9 +31,8 @@ def test_a_short_fuzz_finds_nothing():
     [
         ("LINE_CHARACTERS", 1000, "a\n" + "b " * 1000, "text:2: a line of over 1,000"),
         ("WORD_BYTES", 10, "a\nb\nc éééééé\n", "text:3: a word of over 10 bytes"),
-        ("ARCS", 5, "a b c d\n", "can have 5"),
     ],
-    ids=["line", "word", "arcs"],
+    ids=["line", "word"],
 )
 @pytest.mark.parametrize("method", ["phi", "vnsa"])
 def test_beyond_a_limit_text_is_refused(cli, monkeypatch, limit, value, text, message, method):

@@ -18,7 +18,7 @@ READERS = {
     "hot words": lambda path: list(read_hot_words(path, "utf-8")),
     "vocabulary": lambda path: read_word_list(path, "utf-8", lambda word: False),
     "lexicon": lambda path: wfstlm.Lexicon(path).words,
-    "counts": lambda path: count_files.read(path, 1).vocabulary.words,
+    "counts": lambda path: count_files.read([path], 1).vocabulary.words,
     "n-best": lambda path: list(read_nbest(path)),
 }
 

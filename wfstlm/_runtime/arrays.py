@@ -1,7 +1,8 @@
 """Array types, and indexing for ragged arrays."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,17 @@ Bools = NDArray[np.bool_]
 Costs = NDArray[np.float32]
 
 LOG10 = -1 / math.log(10)  # From a cost.
+
+
+R = TypeVar("R")
+
+
+def blockwise(function: Callable[..., R], *arrays: Any) -> R:
+    """`function(*arrays)`, where it treats each item alone. The arrays may be `LongArray`s."""
+    for array in arrays:
+        if hasattr(array, "in_blocks"):
+            return cast(R, array.in_blocks(function, arrays))
+    return function(*arrays)
 
 
 def cost_of(probabilities: Floats) -> Floats:
@@ -29,6 +41,10 @@ def real_of(costs: Floats) -> Floats:
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
     """The quotient, or 0 where the denominator is 0."""
+    return blockwise(_ratio, numerator, denominator)
+
+
+def _ratio(numerator: Floats, denominator: Floats) -> Floats:
     out = np.zeros(np.broadcast(numerator, denominator).shape)
     np.divide(numerator, denominator, out=out, where=denominator != 0)
     return out
@@ -60,8 +76,18 @@ def rows_in(offsets: Ints, part: slice) -> Ints:
 def ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     """Lays the ranges end to end. Returns the range that each item came from, and the items."""
     lengths = stops - starts
-    owners = np.repeat(np.arange(len(starts)), lengths)
-    return owners, np.arange(len(owners)) + (stops - np.cumsum(lengths))[owners]
+    owners = np.repeat(np.arange(len(starts), like=lengths), lengths)
+    return owners, np.arange(len(owners), like=owners) + (stops - np.cumsum(lengths))[owners]
+
+
+def distinct(keys: Ints) -> tuple[Ints, Ints]:
+    """Where each key first occurs, in sorted order; and the rank of each among those."""
+    order = np.argsort(keys, kind="stable")
+    keys, is_first = keys.take(order), np.ones_like(order, bool)
+    is_first[1:] = keys[1:] != keys[:-1]
+    ranks = np.zeros_like(order)
+    ranks[order] = np.cumsum(is_first) - 1
+    return order[is_first], ranks
 
 
 def pair_keys(high: Ints, low: Ints) -> Ints:

@@ -8,7 +8,7 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,13 @@ class NamelessFile:
         weakref.finalize(self, os.close, self.descriptor)
 
 
+class _Lease:
+    """A named file is removed when nothing refers to this."""
+
+    def __init__(self, path: Path) -> None:
+        weakref.finalize(self, path.unlink, missing_ok=True)
+
+
 @dataclass(frozen=True)
 class DiskArray:
     """Part of a file, sliced like a flat array. Any process that sees a named file can use it."""
@@ -42,6 +49,7 @@ class DiskArray:
     dtype: np.dtype[Any]
     size: int
     start: int = 0  # In bytes.
+    lease: _Lease | None = None
 
     @classmethod
     def new(cls, folder: Path, size: int, dtype: DTypeLike, *, named: bool = True) -> DiskArray:
@@ -51,6 +59,10 @@ class DiskArray:
         with array.opened(os.O_WRONLY | os.O_CREAT | os.O_EXCL) as descriptor:
             os.ftruncate(descriptor, array.size * array.dtype.itemsize)
         return array
+
+    def leased(self) -> DiskArray:
+        """Its file goes with the last array that is made from the result, in this process."""
+        return replace(self, lease=_Lease(self.file)) if isinstance(self.file, Path) else self
 
     @contextmanager
     def opened(self, flags: int) -> Iterator[int]:

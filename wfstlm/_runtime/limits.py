@@ -3,6 +3,7 @@
 ORDER = 64
 WORDS = 1 << 30  # The kernel's kMaxWords.
 ARCS = 2**31 - 1
+TOKENS = 2**31 - 2  # Of text whose whole orders are counted in memory.
 LINE_CHARACTERS = 1 << 29
 WORD_BYTES = 1 << 16
 WEIGHT = 1e18  # Of a sentence or a class member, and of a count.

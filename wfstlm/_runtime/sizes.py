@@ -13,6 +13,7 @@ AUDIO_SAMPLES = 1 << 18  # Of a recording, read and turned into features togethe
 BLOCK_SENTENCES = 1 << 13  # Of a list of sentences, tokenised together.
 SHARD_TOKENS = 1 << 16  # The least that a shard is given, memory allowing.
 SPILLED_NGRAMS = 1 << 22  # A build that may have more keeps its arrays in temporary files.
+SORTED_ITEMS = 1 << 27  # Of an array on disk, sorted in memory at a time, memory allowing.
 ARPA_ROWS = 1 << 17  # Formatted by one thread at a time.
 PART_ITEMS = 1 << 17  # Of a long array, for one thread.
 THREADED_ARCS = 1 << 19  # A smaller automaton is laid out on one thread.

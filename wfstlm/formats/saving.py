@@ -34,6 +34,7 @@ from wfstlm.fst.memory import gigabytes
 from wfstlm.fst.nested import automata
 from wfstlm.fst.streaming import StreamedFst
 from wfstlm.ngram.canonical import CanonicalAutomaton, canonical_automaton
+from wfstlm.ngram.histories import with_histories
 from wfstlm.ngram.interpolation import approximation, describe_loss
 from wfstlm.ngram.recovery import NoNgrams, ngrams_of
 from wfstlm.ngram.smoothing import Estimate
@@ -88,6 +89,8 @@ def write_model(
     extension = _extension(path, backoff, words)
     if extension == ".wlm":
         return wlm.write(path, model)
+    if extension == ".arpa" and type(a := model.grammar) is Automaton and a.is_wide:
+        model = model._replace(grammar=with_histories(a) or a)
     if extension != ".arpa" or not isinstance(model.grammar, CanonicalAutomaton):
         require_narrow(next(automata(model.grammar)))
     model = _with_states(model)

@@ -121,6 +121,6 @@ def check_size(arcs: int) -> None:
 def require_narrow(automaton: Automaton) -> None:
     if automaton.is_wide:
         raise InputError(
-            f"a model of over {limits.ARCS:,} arcs can be scored, decoded with and saved as .wlm, "
-            "but not used for this; build a smaller one with --cutoffs or --size"
+            f"a model of over {limits.ARCS:,} arcs can be scored, decoded with and saved as .wlm "
+            "or ARPA, but not used for this; build a smaller one with --cutoffs or --size"
         )

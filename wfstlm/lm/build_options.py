@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import logging
+import math
 from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from typing import Any, cast
 
 import numpy as np
 
+from wfstlm._runtime import limits
 from wfstlm._runtime.arrays import Floats
 from wfstlm._runtime.files import PathLike
 from wfstlm._runtime.fst_libraries import require_pynini
+from wfstlm._runtime.long_arrays import in_memory
 from wfstlm.classes.options import ClassOptions
 from wfstlm.errors import UsageError
 from wfstlm.formats.model_parts import ModelParts
@@ -20,16 +24,20 @@ from wfstlm.lm.induced import CLASS_ORDER, InductionOptions, with_class_models
 from wfstlm.lm.model import Model, model_parts
 from wfstlm.methods import METHODS
 from wfstlm.methods.method import MethodOptions
-from wfstlm.ngram.counts import Source, count
+from wfstlm.ngram.counts import Counts, Source, count
 from wfstlm.ngram.estimation import EstimationOptions
+from wfstlm.ngram.fitted_discounts import fitting_bytes
 from wfstlm.ngram.sharded.estimation import estimate_in_shards
 from wfstlm.ngram.sharded.long_text import LongText
 from wfstlm.ngram.sharded.resources import Resources, spilling
+from wfstlm.ngram.sharded.whole_orders import count_whole_orders
 from wfstlm.ngram.trie import checked_order
 from wfstlm.text.corpus import Corpus, read_corpus
 from wfstlm.text.preparation import Preparation
 from wfstlm.text.selection import VocabularySelection
 from wfstlm.text.vocabulary import UNKNOWN, Vocabulary
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -95,10 +103,35 @@ class BuildOptions:
         is_plain = self.class_options.classes is None
         return METHODS[self.method].in_shards(self.settings) if is_plain else None
 
-    def build_in_shards(
-        self, text: LongText, estimation: EstimationOptions, resources: Resources
-    ) -> Model:
-        return self._estimated(self._selected_text(text), estimation, resources)
+    @property
+    def fits_on_disk(self) -> bool:
+        """Whether `build_on_disk` can make this model."""
+        is_plain = self.class_options.classes is None and not self.induction.induce
+        is_smoothed = self.method in ("phi", "ktss") and self.settings.smoothing != "none"
+        return is_plain and is_smoothed and self.settings.prune_to is None
+
+    def build_on_disk(self, source: LongText | Counts, resources: Resources) -> Model:
+        """In shards if possible, and otherwise from whole orders in long arrays."""
+        order, rest = self.settings.order, self
+        if isinstance(source, LongText):
+            self._foretell_limit(len(source.tokens.numbers))
+            text = self._selected_text(source)
+            if estimation := self.estimation:
+                return self._estimated(text, estimation, resources)
+            rest = replace(self, selection=VocabularySelection())
+            source = count_whole_orders(text, order, resources)
+        fitting = 0 if self.settings.size is None else fitting_bytes(order)
+        resources.fit_workspace(len(source.vocabulary), fitting)
+        return rest.build(source)
+
+    def _foretell_limit(self, tokens: int) -> None:
+        """Before the counting. Each n-gram can make an arc and, below the top order, a state."""
+        most = min(tokens * (2 * self.settings.order - 3), 2 * (self.settings.size or math.inf))
+        if most > limits.ARCS:
+            log.info(
+                f"the model may have over {limits.ARCS:,} arcs; if so it can be scored, decoded "
+                "with and saved as .wlm or ARPA, but not pruned, mixed or written as an FST"
+            )
 
     def _selected_text(self, text: LongText) -> LongText:
         return text.over(self._selected(text.vocabulary, text.counts)) if self.selection else text
@@ -117,13 +150,16 @@ class BuildOptions:
     def build(self, source: Source, scratch: PathLike | None = None) -> Model:
         if self.induction.induce:
             return self._with_class_models(source)
+        if isinstance(source, Corpus):
+            self._foretell_limit(len(source.tokens))
         if isinstance(source, Corpus) and (estimation := self.estimation):
             text = self._selected_text(LongText.of(source))
             work = partial(self._estimated, text, estimation)
             return spilling(work, len(source.tokens) * estimation.order, scratch)
         chosen, classes = METHODS[self.method], self.class_options.classes
         if self.selection:
-            source = source.over(self._selected(source.vocabulary, count(source, 1)[0].counts))
+            counts = in_memory(count(source, 1)[0].counts)
+            source = source.over(self._selected(source.vocabulary, counts))
         if classes is None:
             settings = chosen.settle(source, self.settings)
             model = ModelParts(source.vocabulary, chosen.build(source, settings), asdict(settings))

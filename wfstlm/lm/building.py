@@ -16,6 +16,7 @@ from wfstlm.lm.training_data import (
     InputOptions,
     TrainingData,
     as_counts,
+    read_counts,
     read_long_text,
     read_source,
 )
@@ -145,16 +146,18 @@ def build(
     input_options = InputOptions(weighted, counts, symbols, encoding, options.prepare)
     if memory is None and cluster is None:
         return options.build(read_source(text, order, input_options), scratch)
-    if counts or induce is not None or not (estimation := options.estimation):
+    if not options.fits_on_disk:
         raise UsageError(
-            "--memory and --cluster build smoothed phi and ktss models from text, with no "
-            "--counts, --size, --induce, classes or --prune options, and no cut-off below a "
-            "shorter order's"
+            "--memory and --cluster build smoothed phi and ktss models, "
+            "with no classes, --induce or --prune-to"
         )
     with on_disk(memory, scratch, cluster) as resources:
-        return options.build_in_shards(
-            read_long_text(text, input_options, resources.store), estimation, resources
-        )
+        if counts:
+            return options.build_on_disk(
+                read_counts(text, order, input_options, resources), resources
+            )
+        long_text = read_long_text(text, input_options, resources.store)
+        return options.build_on_disk(long_text, resources)
 
 
 @guarding()

@@ -21,7 +21,7 @@ from wfstlm.fst.convert import onto_vocabulary
 from wfstlm.fst.operations import strings
 from wfstlm.ngram.counts import Counts, Ngrams, Source, count
 from wfstlm.ngram.sharded.long_text import LongText
-from wfstlm.ngram.sharded.resources import ArrayStore
+from wfstlm.ngram.sharded.resources import ArrayStore, Resources
 from wfstlm.text.corpus import Text, read_corpus
 from wfstlm.text.preparation import SPACE, Preparation
 from wfstlm.text.vocabulary import Vocabulary, symbol_table
@@ -39,16 +39,10 @@ class InputOptions(NamedTuple):
 
 def read_source(training: TrainingData, order: int, options: InputOptions) -> Source:
     """The corpus itself if it is all text, and otherwise the counts of everything, added up."""
-    items = _items(training)
     if options.counts:
-        if options.weighted:
-            raise UsageError("--weighted applies to text and lattices, not to --counts")
-        if not (parts := [count_files.read(path, order, options.encoding) for path in items]):
-            raise InputError("no count files were given")
-        return _prepared(Counts.united(parts), options.prepare)
-
+        return read_counts(training, order, options)
     lattices: list[tuple[str, list[pynini.Fst]]] = []
-    text = _sort_out(items, lattices)
+    text = _sort_out(_items(training), lattices)
     first = next(text, None)
     sources: list[Source] = []
     if first is not None or not lattices:
@@ -60,6 +54,15 @@ def read_source(training: TrainingData, order: int, options: InputOptions) -> So
         with naming(name):
             sources.append(_prepared(_expected_counts(fsts, order, options), options.prepare))
     return Counts.united([as_counts(source, order) for source in sources])
+
+
+def read_counts(
+    training: TrainingData, order: int, options: InputOptions, resources: Resources | None = None
+) -> Counts:
+    if options.weighted:
+        raise UsageError("--weighted applies to text and lattices, not to --counts")
+    counts = count_files.read(_items(training), order, options.encoding, resources)
+    return _prepared(counts, options.prepare)
 
 
 def read_long_text(training: TrainingData, options: InputOptions, store: ArrayStore) -> LongText:

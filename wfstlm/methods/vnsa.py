@@ -28,7 +28,7 @@ from wfstlm.ngram.smoothing import (
     undiscounted,
     witten_bell,
 )
-from wfstlm.ngram.topology import Topology, backoff_automaton
+from wfstlm.ngram.topology import backoff_automaton, histories_of
 from wfstlm.ngram.trie import Level
 from wfstlm.text.vocabulary import EPSILON
 
@@ -85,7 +85,7 @@ def estimate(levels: list[Level], settings: MethodOptions) -> Automaton:
 
 def _histories(levels: list[Level]) -> tuple[Floats, Floats]:
     """For each state, the length of its history and how often that occurred."""
-    is_state = Topology.of(levels).is_state
+    is_state = histories_of(levels)
     occurrences = [level.tokens[mask] for level, mask in zip(levels, is_state, strict=False)]
     lengths = np.repeat(np.arange(len(levels), dtype=float), list(map(len, occurrences)))
     return lengths, np.concatenate(occurrences)

@@ -1,14 +1,19 @@
 """The one numbering of an n-gram model's states, however the model was made."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from wfstlm._runtime.arrays import Ints, pair_keys, ranges
-from wfstlm.fst.automaton import Automaton
+from wfstlm._runtime.arrays import Ints, offsets_of, ranges
+from wfstlm._runtime.long_arrays import as_mapped
+from wfstlm.fst.automaton import Automaton, index_type
+from wfstlm.ngram.layout import Layout, Wiring
 from wfstlm.ngram.smoothing import Estimate
-from wfstlm.ngram.topology import Topology, backoff_automaton
+from wfstlm.ngram.topology import first_places, histories_of
 from wfstlm.ngram.trie import Level
+from wfstlm.text.vocabulary import BOS
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,34 +31,51 @@ class CanonicalAutomaton(Automaton):
 
 
 def canonical_automaton(levels: list[Level], estimates: list[Estimate]) -> CanonicalAutomaton:
-    """`backoff_automaton` with failure arcs, renumbered so that one model has one set of bytes."""
-    is_state, after = topology = Topology.of(levels, estimates)
-    a = backoff_automaton(levels, estimates, failure=True, topology=topology)
-    firsts = np.cumsum([0, *map(np.count_nonzero, is_state[:-1])])
-    old, new, oldest, shorter = np.zeros((4, a.states), np.int32)
-    first_words = levels[0].words
-    for n, level in enumerate(levels[:-1], 1):
-        first_words = first_words[level.history] if n > 1 else first_words
-        words, rest = first_words[is_state[n]], new[after[n - 1][level.suffix[is_state[n]]]]
-        own, order = slice(*firsts[n : n + 2]), np.argsort(pair_keys(rest, words))
-        old[own], oldest[own], shorter[own] = firsts[n] + order, words[order], rest[order]
-        new[old[own]] = np.arange(own.start, own.stop)
-    _, arcs = ranges(a.offsets[old], a.offsets[old + 1])
-    backs_off = a.backoff[old] >= 0
+    """`backoff_automaton` with failure arcs, numbered so that one model has one set of bytes."""
+    is_state = histories_of(levels, estimates)
+    first_states, first_arcs = first_places(levels, estimates, is_state)
+    zeros: Any = partial(np.zeros, like=levels[0].words)
+    layout = Layout.of(first_states[-1], first_arcs[-1], canonical=True, zeros=zeros)
+    # The histories of the order at hand, as their states come; and those states' back-off states.
+    histories, shorter = zeros(1, int), np.array([-1])
+    # For each n-gram: the state of its longest suffix that has one, and its first word.
+    after, first_words = zeros(1, index_type(first_states[-1], first_arcs[-1])), levels[0].words
+    for n, (level, estimate) in enumerate(zip(levels, estimates, strict=True)):
+        after = after.take(level.suffix)
+        longer, their_shorter = histories[:0], shorter[:0]
+        if level is not levels[-1]:
+            first_words = first_words.take(level.history) if n else first_words
+            longer = np.flatnonzero(is_state[n + 1])
+            keys = after.take(longer).astype(np.int64) * len(levels[0].words)
+            longer = longer.take(np.argsort(keys + first_words.take(longer)))
+            their_shorter = after.take(longer)
+            after[longer] = np.arange(*first_states[n + 1 : n + 3], like=longer)
+            layout.put(first_states[n + 1], oldest=first_words.take(longer), shorter=their_shorter)
+        if not n:
+            start = int(after[BOS])
+        wiring = Wiring(first_states[n], first_arcs[n], True, after, slice(None), shorter)
+        _write_in_turn(layout, level, estimate, wiring, histories)
+        histories, shorter = longer, their_shorter
     return CanonicalAutomaton(
-        offsets=np.append(0, np.cumsum(np.diff(a.offsets)[old])),
-        labels=a.labels[arcs],
-        costs=a.costs[arcs],
-        targets=new[a.targets[arcs]],
-        backoff=np.where(backs_off, shorter, -1),
-        backoff_costs=np.where(backs_off | (old == 0), a.backoff_costs[old], np.inf),
-        finals=a.finals[old],
-        start=int(new[a.start]),
+        **{name: as_mapped(array) for name, array in layout.arrays.items()},
+        start=start,
         empty=0,
         failure=True,
         sound=True,
-        oldest=oldest,
-        shorter=shorter,
-        first_states=firsts,
+        first_states=np.array(first_states),
         sizes=[int(np.count_nonzero(estimate.probabilities)) for estimate in estimates],
+    )
+
+
+def _write_in_turn(
+    layout: Layout, level: Level, estimate: Estimate, wiring: Wiring, histories: Ints
+) -> None:
+    """Writes the n-grams of these histories, one history after another."""
+    offsets = offsets_of(level.history, level.histories)
+    owners, rows = ranges(offsets.take(histories), offsets[1:].take(histories))
+    estimate = Estimate(estimate.probabilities.take(rows), estimate.backoff[histories])
+    layout.write(
+        replace(level, histories=len(histories), history=owners, words=level.words.take(rows)),
+        estimate,
+        wiring._replace(is_kept=estimate.probabilities > 0, targets=wiring.targets.take(rows)),
     )

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from wfstlm._runtime.arrays import Bools, Floats
 
 
@@ -31,4 +29,4 @@ class Cutoffs(NamedTuple):
 
     def keeps(self, order: int, counts: Floats, has_unknown: Bools) -> Bools:
         """For n-grams of one order: how often each was in the text, and whether it holds <unk>."""
-        return np.asarray((counts > self.of_order(order)) & ~(self.drops_unknown & has_unknown))
+        return (counts > self.of_order(order)) & ~(self.drops_unknown & has_unknown)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wfstlm._runtime.arrays import Floats, Ints
+from wfstlm._runtime.arrays import Floats, Ints, blockwise
 from wfstlm.errors import notice
 
 # What lmplz --discount_fallback uses.
@@ -15,23 +15,27 @@ _ALMOST_ONE = 0.999
 def frequency_class(counts: Floats, top: int) -> Ints:
     """Rounds counts, which may be fractional, into the classes 1 to `top`. Unseen is class 0."""
     # The margin keeps a count of exactly one half in its class whatever its last bits are.
-    classes: Ints = np.clip(counts + 0.500001, 1, top).astype(np.int8) * (counts > 0)
+    classes: Ints = blockwise(
+        lambda c: np.clip(c + 0.500001, 1, top).astype(np.int8) * (c > 0), counts
+    )
     return classes
 
 
 def spectrum_of(counts: Floats) -> Ints:
     """n_r, the number of n-grams seen r times, as far as any discount needs it. Shards' add up."""
     top = KATZ_CUTOFF + 2
-    return np.bincount(frequency_class(counts, top), minlength=top + 1)
+    return np.asarray(np.bincount(frequency_class(counts, top), minlength=top + 1))
 
 
 def take_discount(counts: Floats, discounts: Floats) -> Floats:
     """Subtracts the discount of each count's class, scaled down for a count below 1."""
     by_class = np.concatenate([[0], discounts])
-    kept: Floats = counts - by_class[frequency_class(counts, len(discounts))] * np.minimum(
-        counts, 1
-    )
-    return np.maximum(kept, 0)
+
+    def kept(some: Floats) -> Floats:
+        taken: Floats = by_class.take(frequency_class(some, len(discounts))) * np.minimum(some, 1)
+        return np.maximum(some - taken, 0)
+
+    return blockwise(kept, counts)
 
 
 def estimate_discounts(n: Ints, classes: int, *, warn: bool = True) -> Floats:

@@ -11,12 +11,15 @@ share is a logistic function of its history's features, with weights for each or
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from wfstlm._runtime import sizes
-from wfstlm._runtime.arrays import Floats, Ints, offsets_of, ranges, ratio, sums_by
+from wfstlm._runtime.arrays import Floats, Ints, blockwise, offsets_of, ranges, ratio, sums_by
+from wfstlm._runtime.long_arrays import in_memory
 from wfstlm._runtime.parallel import one_blas_thread
 from wfstlm.ngram.discounts import estimate_discounts, take_discount
 from wfstlm.ngram.pruning import finite_log
@@ -58,7 +61,7 @@ class Histories(NamedTuple):
         return cls(level.tokens, level.types, singletons, raw.tokens, *shorter, commonness)
 
     def select(self, places: Ints | slice) -> Histories:
-        return Histories(*(each[places] for each in self))
+        return Histories(*(in_memory(each[places]) for each in self))
 
     def features(self) -> Floats:
         """A row for each. They are centred and scaled roughly, which speeds up the search."""
@@ -107,9 +110,10 @@ class Unigrams(NamedTuple):
     @classmethod
     def of(cls, level: Level, words: Ints, lowered: Floats) -> Unigrams:
         discounts = estimate_discounts(level.spectrum, 3, warn=False)
-        every = take_discount(level.counts[level.counts > 0], discounts)
-        own = take_discount(level.counts[words] - lowered, discounts)
-        return cls(finite_log(every), finite_log(own), 1 - every.sum() / level.counts.sum())
+        counts = in_memory(level.counts)
+        every = take_discount(counts[counts > 0], discounts)
+        own = take_discount(counts[words] - lowered, discounts)
+        return cls(finite_log(every), finite_log(own), 1 - every.sum() / counts.sum())
 
     def probabilities(self, power: float) -> tuple[Floats, Floats]:
         """Of the left-out words, and their derivatives by the power."""
@@ -117,6 +121,11 @@ class Unigrams(NamedTuple):
         own = np.exp(power * self.left_out) * (1 - self.freed) / every.sum()
         mean = np.average(self.logs, weights=every)
         return own + self.freed / len(every), own * (self.left_out - mean)
+
+
+def fitting_bytes(order: int) -> int:
+    """About the most memory that SciPy and the left-out words take, however long the text is."""
+    return (50 << 20) + _MOST_WORDS * (100 + 300 * (order - 1))
 
 
 def with_fitted_discounts(method: Smoothing, raw: list[Level]) -> Smoothing:
@@ -133,7 +142,7 @@ def with_fitted_discounts(method: Smoothing, raw: list[Level]) -> Smoothing:
     kinds, histories, left_out = {}, {}, []
     for n, level in enumerate(levels[1:], 1):
         below = levels[n - 1]
-        kinds[n] = _kinds(level.counts, raw[n].counts, below.counts[level.suffix])
+        kinds[n] = blockwise(_kinds, level.counts, raw[n].counts, below.counts[level.suffix])
         histories[n] = Histories.of(level, below, raw[n])
         left_out.append(
             _left_out(level, below, raw[n], kinds[n], histories[n], ngrams[n], lowered[n - 1 :])
@@ -144,8 +153,11 @@ def with_fitted_discounts(method: Smoothing, raw: list[Level]) -> Smoothing:
     def discount(level: Level) -> Floats:
         if not (n := level.order - 1):
             own = method.discount(level)
-            return np.asarray(own**power * own.sum() / (own**power).sum())
-        taken = _discounts(level, kinds[n], histories[n], weights[n - 1])
+            raised: Floats = own**power * own.sum() / (own**power).sum()
+            return raised
+        taken = blockwise(
+            partial(_discounts, histories[n], weights[n - 1]), level.history, kinds[n]
+        )
         return ratio(level.counts - taken, level.tokens[level.history])
 
     return replace(method, discount=discount)
@@ -229,15 +241,25 @@ def _left_out(
         + np.log1p(suffix_counts) * (counts > 0),
     )
     distinct, places = np.unique(history, return_inverse=True)
-    offsets = offsets_of(level.history, level.histories)
-    owners, siblings = ranges(offsets[distinct], offsets[distinct + 1])
-    tally = np.bincount(owners * len(_MOST) + kinds[siblings], minlength=len(distinct) * len(_MOST))
-    by_kind = tally.astype(np.float32).reshape(-1, len(_MOST))[places]
+    by_kind = _tallies(level, kinds, distinct)[places]
     by_kind[np.arange(len(words)), kinds[ngrams]] -= 1
     by_kind[np.arange(len(words)), own_kinds] += 1
     by_kind *= _MOST / rest.tokens[:, None]
     most = _MOST[own_kinds] / rest.tokens
     return LeftOut(words, rest.features(), counts / rest.tokens, own_kinds, most, by_kind)
+
+
+def _tallies(level: Level, kinds: Ints, histories: Ints) -> Floats:
+    """How many n-grams of each kind follow each of these histories, a block of them at a time."""
+    offsets = offsets_of(level.history, level.histories)
+    starts, stops = offsets[histories], offsets[histories + 1]
+    blocks = np.flatnonzero(np.diff(starts // sizes.PART_ITEMS, prepend=-1))
+    tallies = np.zeros((len(histories), len(_MOST)), np.float32)
+    for first, last in pairwise([*blocks, len(histories)]):
+        owners, siblings = ranges(starts[first:last], stops[first:last])
+        own_kinds = in_memory(kinds[starts[first] : stops[last - 1]])[siblings - starts[first]]
+        np.add.at(tallies[first:last].ravel(), owners * len(_MOST) + own_kinds, np.float32(1))
+    return tallies
 
 
 def _shares(logits: Floats) -> Floats:
@@ -298,12 +320,12 @@ def _best_weights(unigrams: Unigrams, orders: list[LeftOut]) -> tuple[float, Flo
     return _power(best.x[0]), best.x[1:].reshape(usual.shape).astype(np.float32)
 
 
-def _discounts(level: Level, kinds: Ints, histories: Histories, weights: Floats) -> Floats:
-    """In blocks, since each n-gram needs a row of features."""
+def _discounts(histories: Histories, weights: Floats, owners: Ints, kinds: Ints) -> Floats:
+    """Of n-grams with these histories and kinds. In blocks, since each needs a row of features."""
     discounts, by_kind = _MOST[kinds], weights.T.copy()
     for start in range(0, len(kinds), sizes.PART_ITEMS):
         block = slice(start, start + sizes.PART_ITEMS)
-        history = level.history[block]
+        history = owners[block]
         features = histories.select(slice(history[0], history[-1] + 1)).features()
         rows = features.take(history - history[0], axis=0), by_kind.take(kinds[block], axis=0)
         discounts[block] *= _shares(np.einsum("ij,ij->i", *rows))

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 
 from wfstlm._runtime.arrays import Bools, Floats, Ints, cost_of
 from wfstlm._runtime.disk_arrays import Column
-from wfstlm.fst.automaton import ARRAY_TYPES
+from wfstlm.fst.automaton import array_types, index_type
 from wfstlm.ngram.smoothing import Estimate
 from wfstlm.ngram.trie import Level
 from wfstlm.text.vocabulary import EOS
@@ -36,19 +36,22 @@ class Layout:
     """The arrays, in memory or on disk. Threads and workers can write different parts at once."""
 
     arrays: dict[str, Column]
-    missing_backoff_cost: float  # What is stored for a state that has no back-off arc.
+    missing_backoff_cost: float  # For a state with no back-off arc, unless it is the empty history.
 
     @classmethod
     def of(
         cls,
         states: int,
         arcs: int,
-        missing_backoff_cost: float,
+        canonical: bool,
         zeros: Callable[[int, DTypeLike], Column] = np.zeros,
     ) -> Layout:
+        """If `canonical`, for a `CanonicalAutomaton`."""
         lengths = {"offsets": states + 1, "labels": arcs, "costs": arcs, "targets": arcs}
-        arrays = {name: zeros(lengths.get(name, states), t) for name, t in ARRAY_TYPES.items()}
-        return cls(arrays, missing_backoff_cost)
+        index = index_type(states, arcs)
+        types = array_types(index) | ({"oldest": np.int32, "shorter": index} if canonical else {})
+        arrays = {name: zeros(lengths.get(name, states), t) for name, t in types.items()}
+        return cls(arrays, np.inf if canonical else 0)
 
     def write(self, level: Level, estimate: Estimate, wiring: Wiring) -> None:
         costs = cost_of(estimate.probabilities).astype(np.float32)
@@ -64,14 +67,15 @@ class Layout:
         self.put(wiring.first_state + 1, offsets=wiring.first_arc + np.cumsum(sizes))
 
         ends = np.flatnonzero(is_end & wiring.is_kept)
-        finals = np.full(level.histories, np.inf, np.float32)
+        finals = np.full_like(costs, np.inf, shape=level.histories)
         finals[level.history[ends]] = costs[ends]
         weights = estimate.backoff[wiring.is_state]
+        missing = self.missing_backoff_cost if level.order > 1 else 0
         self.put(
             wiring.first_state,
             finals=finals[wiring.is_state],
             backoff=np.where(weights > 0, wiring.shorter, -1),
-            backoff_costs=np.where(weights > 0, cost_of(weights), self.missing_backoff_cost),
+            backoff_costs=np.where(weights > 0, cost_of(weights), missing),
         )
 
     def put(self, at: int, **arrays: Ints | Floats) -> None:

@@ -53,7 +53,7 @@ def selected(levels: list[Level], kept: list[Bools]) -> list[Level]:
     """The trie of these n-grams, which are `closed`."""
     result = levels[:1]
     for level, below, own in zip(levels[1:], kept, kept[1:], strict=False):
-        number = np.cumsum(below, dtype=np.int32) - 1
+        number = np.cumsum(below, dtype=level.history.dtype) - 1
         history, suffix = number[level.history[own]], number[level.suffix[own]]
         histories = int(np.count_nonzero(below))
         result.append(

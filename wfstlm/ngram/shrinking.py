@@ -70,7 +70,7 @@ def _losses(levels: list[Level], probabilities: list[Floats], usage: list[Usage]
     def likelihood(share: Floats, lower: Floats) -> Floats:
         return share * finite_log(share / np.maximum(lower, _ROUNDING**2))
 
-    losses: list[Floats] = [np.full(len(levels[0].words), np.inf)]
+    losses: list[Floats] = [np.full_like(probabilities[0], np.inf)]
     for level, lower, (reads, backoffs) in zip(levels[1:], probabilities, usage[1:], strict=False):
         below = lower[level.suffix]
         unseen = np.maximum(reserved(level, below), _ROUNDING)
@@ -92,10 +92,10 @@ def most_useful(levels: list[Level], losses: list[Floats], count: int) -> list[B
         # Of equals, the shorter come first, since the longer may need them.
         kept[np.flatnonzero(worth == bar)[: count - np.count_nonzero(kept)]] = True
     else:
-        kept = np.ones(len(worth), bool)
+        kept = np.ones_like(worth, bool)
     kept &= worth > -np.inf  # No text reaches the others.
     ends = np.cumsum([len(each) for each in losses[1:-1]], dtype=int)
-    return [np.ones(len(losses[0]), bool), *np.split(kept, ends)]
+    return [np.ones_like(losses[0], bool), *np.split(kept, ends)]
 
 
 def _reestimated(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfstlm._runtime.arrays import Bools, Floats, Ints, ratio
+from wfstlm._runtime.arrays import Bools, Floats, Ints, blockwise, ratio
 from wfstlm.ngram.discounts import estimate_discounts, frequency_class, katz_ratios, take_discount
 from wfstlm.ngram.trie import Level
 from wfstlm.text.vocabulary import BOS, EOS, UNKNOWN
@@ -44,7 +44,8 @@ def absolute(classes: int) -> Discount:
 def good_turing(level: Level) -> Floats:
     """Katz's discount ratios, for counts up to his cut-off."""
     ratios = katz_ratios(level.spectrum)
-    return ratios[frequency_class(level.counts, len(ratios) - 1)] * relative_frequency(level)
+    classes = frequency_class(level.counts, len(ratios) - 1)
+    return blockwise(ratios.take, classes) * relative_frequency(level)
 
 
 @dataclass(frozen=True)

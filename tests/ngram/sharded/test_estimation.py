@@ -16,11 +16,13 @@ from hypothesis import given, strategies as st
 
 import wfstlm
 from wfstlm import _kernel
-from wfstlm._runtime import sizes
+from wfstlm._runtime import limits, sizes
+from wfstlm.formats import arpa_writing
 from wfstlm.lm.build_options import BuildOptions
 from wfstlm.lm.model import model_parts
 from wfstlm.lm.training_data import as_counts
-from wfstlm.ngram.sharded import resources
+from wfstlm.ngram.layout import Layout
+from wfstlm.ngram.sharded import numbering, resources
 from wfstlm.ngram.smoothing import SMOOTHINGS
 from wfstlm.text.corpus import read_corpus
 
@@ -150,7 +152,7 @@ def test_less_memory_means_smaller_shards_then_fewer_threads(monkeypatch):
         (["--memory", "lots"], 2, "such as 500M"),
         (["--memory", "500"], 2, "such as 500M"),
         (["--memory", "1G", "--method", "vnsa"], 2, "phi and ktss"),
-        (["--memory", "1G", "--cutoffs", "0,2,1"], 2, "cut-off"),
+        (["--memory", "1G", "--method", "ktss", "--prune-to", "0.5"], 2, "--prune-to"),
         (["--memory", "1G", "--scratch", "nowhere"], 1, "cannot work in nowhere"),
     ],
 )
@@ -178,3 +180,56 @@ def test_a_signal_ends_a_build_and_leaves_only_the_old_model(tmp_path, number):
     assert [p.name for p in tmp_path.iterdir()] == ["lm.wlm"] and (
         tmp_path / "lm.wlm"
     ).read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"memory": "1G"}, {"size": 900}, {"cutoffs": [0, 0, 1]}, {"top": 3, "smoothing": "katz"}],
+)
+def test_a_model_past_the_limit_of_32_bits_is_the_same_model(
+    tiny_shards, monkeypatch, tmp_path, caplog, options
+):
+    narrow, probes = wfstlm.build(zipf_text(1), order=4, **options), zipf_text(2)
+    expected = saved(narrow, tmp_path / "lm.arpa"), list(narrow.scores(probes))
+    monkeypatch.setattr(limits, "ARCS", 100)
+    with caplog.at_level("INFO", "wfstlm"):
+        wide = wfstlm.build(zipf_text(1), order=4, **options)
+    assert "may have over 100 arcs" in caplog.text
+    wide.save(tmp_path / "lm.wlm")
+    assert wide._parts.grammar.targets.dtype == np.int64
+    for model in (wide, wfstlm.load(tmp_path / "lm.wlm")):
+        assert (saved(model, tmp_path / "lm.arpa"), list(model.scores(probes))) == expected
+
+
+@pytest.mark.parametrize("cutoffs", [None, [0, 0, 1]])
+def test_states_and_arcs_can_be_numbered_beyond_32_bits(
+    tiny_shards, monkeypatch, tmp_path, cutoffs
+):
+    """Billions of unused states and arcs follow the unigrams. The files are sparse."""
+    narrow, probes = wfstlm.build(zipf_text(1), order=4, cutoffs=cutoffs), zipf_text(2)
+    expected = saved(narrow, tmp_path / "lm.arpa")
+    true_sizes, write, spans = numbering._sizes, Layout.write, arpa_writing._spans
+
+    def with_a_gap(*arguments):
+        found = true_sizes(*arguments)
+        found[1:, 0, -1] += 2**32 + 2**31
+        return found
+
+    def starting_after_it(layout, level, estimate, wiring):
+        layout.put(wiring.first_state, offsets=np.array([wiring.first_arc]))
+        write(layout, level, estimate, wiring)
+
+    monkeypatch.setattr(numbering, "_sizes", with_a_gap)
+    monkeypatch.setattr(Layout, "write", starting_after_it)
+    monkeypatch.setattr(arpa_writing, "_spans", lambda a, n: spans(a, n) if n else [(0, 1)])
+    wide = wfstlm.build(zipf_text(1), order=4, cutoffs=cutoffs, memory="1G", scratch=tmp_path)
+    assert wide._parts.grammar.start > 2**32
+    assert saved(wide, tmp_path / "lm.arpa") == expected
+    assert list(wide.scores(probes)) == list(narrow.scores(probes))
+
+
+def test_text_too_long_for_whole_orders_in_memory_is_refused_with_a_remedy(monkeypatch):
+    monkeypatch.setattr(limits, "TOKENS", 1000)
+    with pytest.raises(wfstlm.InputError, match=r"can take 1,000.*--memory"):
+        wfstlm.build(zipf_text(0), size=500)
+    assert wfstlm.build(zipf_text(0), size=500, memory="1G").info()["ngrams"] <= 500

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -26,8 +25,6 @@ from wfstlm.ngram.sharded.resources import Resources
 from wfstlm.ngram.smoothing import SMOOTHINGS, Estimate, smooth_order, smooth_unigrams
 from wfstlm.ngram.trie import Level
 from wfstlm.text.vocabulary import BOS, EOS
-
-_HISTORY_ARRAYS = ("oldest", "shorter")  # What `CanonicalAutomaton` adds to an automaton.
 
 
 class _Shared(NamedTuple):
@@ -65,11 +62,10 @@ def estimate_in_shards(
         method.discount(Level(length + 1, 0, none, none, none, np.empty(0), spectra[-1]))
 
     states = int(numbering.first_states[-1])
-    layout = Layout.of(states, numbering.arcs, np.inf, resources.store.new)
-    layout.arrays.update({name: resources.store.new(states, np.int32) for name in _HISTORY_ARRAYS})
+    layout = Layout.of(states, numbering.arcs, canonical=True, zeros=resources.store.new)
     after_word = numbering.after_word[:]
     wiring = Wiring(0, 0, is_kept, after_word, slice(None), np.array([-1]))
-    replace(layout, missing_backoff_cost=0).write(first, unigrams, wiring)
+    layout.write(first, unigrams, wiring)
 
     probabilities = resources.store.keep(unigrams.probabilities)
     shared = _Shared(
@@ -92,7 +88,7 @@ def estimate_in_shards(
 
 def _smooth(shared: _Shared, numbered: NumberedShard) -> None:
     numbering, orders, lower = shared.numbering, numbered.shard.orders, shared.unigrams[:]
-    targets, below, labels = numbering.after_word[:], np.zeros(1, np.int32), len(lower)
+    targets, below, labels = numbering.after_word[:], np.zeros(1, numbering.index), len(lower)
     for length, (order, states) in enumerate(
         zip(orders, numbering.states_of(numbered), strict=True), 1
     ):

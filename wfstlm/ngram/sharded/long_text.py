@@ -60,7 +60,8 @@ class LongText:
         labels, weights = np.arange(len(corpus.vocabulary), dtype=np.int32), None
         if corpus.weights is not None:
             weights = corpus.weights.repeat(corpus.lengths + 2)
-        counts = sums_by(corpus.tokens, weights, len(labels))
+        counts = np.zeros(len(labels))
+        np.add.at(counts, corpus.tokens, 1.0 if weights is None else weights)
         counts[BOS] = 0
         tokens = TokenColumns(corpus.tokens, labels, np.empty(0) if weights is None else weights)
         return cls(corpus.vocabulary, counts, tokens)

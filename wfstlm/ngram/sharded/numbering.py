@@ -11,14 +11,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wfstlm import _kernel
 from wfstlm._runtime.arrays import Ints
 from wfstlm._runtime.disk_arrays import Column, mapped, take
-from wfstlm.fst.automaton import check_size
+from wfstlm.fst.automaton import index_type
 from wfstlm.ngram.sharded.counting import CountingOptions, Shard, word_tallies
 from wfstlm.ngram.sharded.resources import Resources
 from wfstlm.text.vocabulary import EOS
@@ -42,17 +42,21 @@ class Numbering:
     # Where n-grams were dropped: for each longer history, the state of its longest suffix with one.
     after: dict[int, Column]
 
+    @property
+    def index(self) -> type[np.signedinteger[Any]]:
+        return index_type(int(self.first_states[-1]), self.arcs)
+
     def states_of(self, numbered: NumberedShard) -> Iterator[Ints]:
         """For each order of a shard, the state that each history has or falls back on."""
         bigrams, *longer = numbered.shard.orders
         yield (after := self.after_word[:].take(bigrams.oldest[:]))
         for length, order in enumerate(longer, 2):
-            first = np.int32(numbered.states[length])
+            first = int(numbered.states[length])
             if len(is_state := order.is_state[:]):
-                own = np.cumsum(is_state, dtype=np.int32) + (first - 1)
+                own = np.cumsum(is_state, dtype=self.index) + (first - 1)
                 yield (after := np.where(is_state, own, after[order.shorter[:]]))
             else:
-                yield (after := np.arange(first, first + order.states, dtype=np.int32))
+                yield (after := np.arange(first, first + order.states, dtype=self.index))
 
     def targets(self, numbered: NumberedShard, length: int, words: Ints, labels: int) -> Ints:
         """For the n-grams after a shard's histories of this length, if there are longer ones."""
@@ -60,8 +64,8 @@ class Numbering:
         first[numbered.shard.orders[length - 1].last_words[:]] = numbered.ranks[length][:]
         ranks = _kernel.number_by_word(words, first)
         if not self.after:
-            return ranks.astype(np.int32) + int(self.first_states[length + 1])
-        targets, goes_on = np.zeros(len(words), np.int32), words != EOS
+            return ranks.astype(self.index) + int(self.first_states[length + 1])
+        targets, goes_on = np.zeros(len(words), self.index), words != EOS
         targets[goes_on] = take(mapped(self.after[length + 1]), ranks[goes_on])
         return targets
 
@@ -69,16 +73,7 @@ class Numbering:
 def number(
     shards: list[Shard], counting: CountingOptions, unigram_arcs: int, resources: Resources
 ) -> tuple[Numbering, list[NumberedShard]]:
-    # Histories, states and arcs, by length and shard. The first shard's column has the unigrams.
-    sizes = np.zeros((3, counting.order, max(len(shards), 1)), np.int64)
-    is_state = np.zeros(counting.labels, bool)
-    sizes[:, 0, 0] = 1, 1, unigram_arcs
-    for i, shard in enumerate(shards):
-        for length, order in islice(enumerate(shard.orders, 1), shard.borrowed, None):
-            sizes[:, length, i] = len(order.oldest), order.states, order.arcs
-        bigrams = shard.orders[0]
-        is_state[bigrams.oldest[:]] = bigrams.is_state[:] if counting.cutoffs.drops_any else True
-    check_size(int(sizes[1:].sum()))
+    sizes = _sizes(shards, counting.order, unigram_arcs)
     histories = np.cumsum(sizes[0], axis=1) - sizes[0]
     states, first_arcs = (np.cumsum(each).reshape(each.shape) - each for each in sizes[1:])
     numbered = [
@@ -91,20 +86,31 @@ def number(
         each.states[borrowed] = before.states[borrowed]
     for length in range(1, counting.order - 1):
         _rank(numbered, length, counting.labels, resources)
-    numbering = Numbering(
-        np.append(states[:, 0], sizes[1].sum()),
-        int(sizes[2].sum()),
-        resources.store.keep(np.cumsum(is_state, dtype=np.int32) * is_state),
-        {},
-    )
+    first_states, arcs = np.append(states[:, 0], sizes[1].sum()), int(sizes[2].sum())
+    after_word = np.zeros(counting.labels, index_type(int(first_states[-1]), arcs))
+    for each in numbered:
+        bigrams, first = each.shard.orders[0], each.states[1]
+        is_state = bigrams.is_state[:] if counting.cutoffs.drops_any else slice(None)
+        after_word[bigrams.oldest[:][is_state]] = np.arange(first, first + bigrams.states)
+    numbering = Numbering(first_states, arcs, resources.store.keep(after_word), {})
     if counting.cutoffs.drops_any and counting.order > 2:
         after = {
-            n: resources.store.new(int(sizes[0, n].sum()), np.int32)
+            n: resources.store.new(int(sizes[0, n].sum()), numbering.index)
             for n in range(2, counting.order)
         }
         numbering = replace(numbering, after=after)
         resources.map("numbering", partial(_record_states, numbering), numbered, len(numbered))
     return numbering, numbered
+
+
+def _sizes(shards: list[Shard], orders: int, unigram_arcs: int) -> Ints:
+    """Histories, states and arcs, by length and shard. The first column has the unigrams."""
+    sizes = np.zeros((3, orders, max(len(shards), 1)), np.int64)
+    sizes[:, 0, 0] = 1, 1, unigram_arcs
+    for i, shard in enumerate(shards):
+        for length, order in islice(enumerate(shard.orders, 1), shard.borrowed, None):
+            sizes[:, length, i] = len(order.oldest), order.states, order.arcs
+    return sizes
 
 
 def _rank(numbered: list[NumberedShard], length: int, labels: int, resources: Resources) -> None:

@@ -18,6 +18,7 @@ from numpy.typing import DTypeLike, NDArray
 from wfstlm._runtime import sizes
 from wfstlm._runtime.disk_arrays import Column, DiskArray, NamelessFile
 from wfstlm._runtime.files import PathLike
+from wfstlm._runtime.long_arrays import ITEM_BYTES, Workspace
 from wfstlm._runtime.parallel import cores, in_order
 from wfstlm._runtime.progress import progress
 from wfstlm._runtime.signals import cleaning_up
@@ -83,6 +84,21 @@ class Resources:
     cluster: Cluster | None = None
     threads: int = 1
     size: int = sizes.SHARD_TOKENS
+    workspace: Workspace | None = None  # For whole orders on disk.
+
+    def fit_workspace(self, words: int, other_bytes: int = 0) -> Workspace:
+        """Gives it the memory that the vocabulary and other needs leave."""
+        assert self.workspace is not None and self.memory is not None
+        fixed = _BASE_BYTES + words * _WORD_BYTES + other_bytes
+        # The unigrams' arrays are read whole, and the bytes of a word pay for that.
+        room = max((self.memory - fixed) // ITEM_BYTES, sizes.PART_ITEMS)
+        self._warn_if_over(fixed + room * ITEM_BYTES)
+        self.workspace.items = max(min(room, sizes.SORTED_ITEMS), words)
+        return self.workspace
+
+    def _warn_if_over(self, needed: int) -> None:
+        if self.memory is not None and needed > self.memory:
+            notice(f"this build may need {needed >> 20}M, which is more than --memory gives")
 
     def fitted(self, tokens: int, words: int, order: int) -> Resources:
         """With as many threads, and shards as large, as suit this text and the memory."""
@@ -91,8 +107,7 @@ class Resources:
             # A shard can have twice the tokens aimed at, and each of them a new n-gram every order.
             fixed, each = _BASE_BYTES + words * _WORD_BYTES, 2 * (120 + 40 * order)
             room = max((self.memory - fixed) // each, _FEWEST_TOKENS)
-            if (needed := fixed + room * each) > self.memory:
-                notice(f"this build may need {needed >> 20}M, which is more than --memory gives")
+            self._warn_if_over(fixed + room * each)
             threads = 1 if self.cluster else min(threads, room // _FEWEST_TOKENS)
             size = min(size, room // threads)
         return replace(self, threads=threads if tokens > size else 1, size=size)
@@ -141,7 +156,8 @@ def on_disk(
 
                 cluster = stack.enter_context(connected(address))
                 cluster.require([folder])
-            yield Resources(ArrayStore(folder), limit, cluster)
+            workspace = Workspace(folder, sizes.PART_ITEMS)
+            yield Resources(ArrayStore(folder), limit, cluster, workspace=workspace)
     except OSError as error:
         cause = error.strerror or error
         raise InputError(f"cannot work in {parent}: {cause}; choose another --scratch") from None
