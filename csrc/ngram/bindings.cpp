@@ -5,7 +5,7 @@
 #include "ngram/count.hpp"
 #include "ngram/packed_scoring.hpp"
 #include "ngram/shard.hpp"
-#include "ngram/trie.hpp"
+#include "ngram/sorting.hpp"
 
 namespace wfstlm {
 namespace {
@@ -96,6 +96,20 @@ void bind_counting(nb::module_& m) {
 }
 
 void bind_packed(nb::module_& m) {
+  // One field of each of `count` records, which are `stride` bits apart.
+  m.def("unpack_bits", [](Array<uint8_t> packed, uint64_t first_bit, uint16_t stride, uint8_t bits,
+                          uint32_t count) {
+    require(bits <= 32, "a field is too wide");
+    const uint64_t last_byte = first_bit / 8 + (first_bit % 8 + (count - 1ull) * stride) / 8;
+    require(!count || last_byte + 8 <= packed.size(), "a record is out of range");
+    std::vector<int64_t> values(count);
+    for (size_t i = 0; i < count; ++i) {
+      const uint64_t bit = first_bit + i * stride;
+      values[i] = load_uint64(packed.data() + bit / 8) >> bit % 8 & ((uint64_t{1} << bits) - 1);
+    }
+    return to_numpy(std::move(values));
+  });
+
   m.def("pack", [](Array<int32_t, 2> rows, Widths widths) {
     require(rows.shape(1) == kFields, "a record has four fields");
     return to_numpy(without_gil([&] { return Records::pack(span(rows), widths); }));

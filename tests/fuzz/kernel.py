@@ -95,6 +95,7 @@ def ngrams(rng):
         lambda: _kernel.count_shard(matrix(tokens, order or 1), weights[:0], labels),
         lambda: _kernel.number_by_word(tokens, np.arange(8)),
         lambda: _kernel.find_ngrams(*level, *queries),
+        lambda: _kernel.unpack_bits(tokens.view("u1"), size, order, rng.randrange(40), size // 4),
         lambda: _kernel.rank_ngrams(*level, *queries),
         lambda: _kernel.place_by_history(queries[0].copy(), np.zeros(rng.randrange(7), index)),
         lambda: _kernel.sort_by_word(*level, [floats(rng, size, "f4")]),

@@ -56,7 +56,7 @@ class GrowingArray:
     def put(self, at: int, values: NDArray[Any]) -> None:
         end = at + len(values)
         if end > len(self._room):
-            old, self._room = self._room, paged_zeros(2 * end, self._room.dtype)
+            old, self._room = self._room, paged_zeros(4 * end, self._room.dtype)
             self._room[: self._size] = old[: self._size]
         self._room[at:end] = values
         self._size = end

@@ -63,7 +63,7 @@ def in_order(
 
 def together(jobs: Sequence[Callable[[], R]]) -> list[R]:
     """Runs jobs of any lengths, each as soon as a core is free."""
-    if len(jobs) < 2:
+    if len(jobs) < 2 or cores() == 1:
         return [job() for job in jobs]
     with ThreadPoolExecutor(cores()) as pool:
         return list(pool.map(operator.call, jobs))

@@ -141,9 +141,11 @@ class GrowingTrie:
         return suffix
 
     def _link_part(self, n: int, part: slice) -> None:
-        order = self.orders[n]
-        histories = self.suffix(n - 1).take(rows_in(order.offsets, part))
-        self.suffix(n)[part] = self._find(n - 1, histories, order.words[part])
+        order, suffixes = self.orders[n], self.orders[n].words[part]
+        if n > 1:  # A unigram's place is its label.
+            histories = self.suffix(n - 1).take(rows_in(order.offsets, part))
+            suffixes = self._find(n - 1, histories, suffixes)
+        self.suffix(n)[part] = suffixes
 
     def _add_suffixes(self, n: int) -> bool:
         """Whether any n-gram of this order had none."""
@@ -160,7 +162,9 @@ class GrowingTrie:
         if not n:
             return np.where(words < len(order), words, -1).astype(self._index, copy=False)
         histories = histories.astype(self._index, copy=False)
-        return _kernel.find_ngrams(order.offsets, order.words, histories, words.astype(np.int32))
+        return _kernel.find_ngrams(
+            order.offsets, order.words, histories, np.ascontiguousarray(words)
+        )
 
     def _adopt(self, histories: Ints, strays: Ints, labels: int) -> None:
         """Inserts the histories that are missing, and their prefixes, and fills in their places."""

@@ -47,13 +47,8 @@ class _Field:
 
     def __getitem__(self, part: slice) -> NDArray[Any]:
         start, stop, _ = part.indices(self.size)
-        values = np.empty(stop - start, np.intp)
-        # Every eighth record begins at the same bit of a byte.
-        for first in range(start, min(start + 8, stop)):
-            own, at = values[first - start :: 8], first * self.record_bits + self.first_bit
-            loaded = np.ndarray(len(own), "<i8", self.packed, at // 8, (self.record_bits,))
-            np.right_shift(loaded, at % 8, out=own)
-        values &= (1 << self.bits) - 1
+        first = start * self.record_bits + self.first_bit
+        values = _kernel.unpack_bits(self.packed, first, self.record_bits, self.bits, stop - start)
         return values if self.table is None else self.table.take(values)
 
 
