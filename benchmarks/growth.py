@@ -1,8 +1,9 @@
 """How a 5-gram build grows with the text: in memory, under --memory, and on a local cluster."""
 
 import filecmp
+import sys
 import threading
-from functools import partial
+import time
 from pathlib import Path
 from typing import Any
 
@@ -10,64 +11,123 @@ import distributed
 
 import wfstlm
 from benchmarks import texts
-from benchmarks.measure import WFSTLM, WORK, Command, Measurement, heading, require, row, writing
+from benchmarks.measure import WFSTLM, WORK, Measurement, heading, require, row, run_by_cpu
+from wfstlm.ngram.counts import count
+from wfstlm.ngram.discounts import FALLBACK, estimate_discounts
+from wfstlm.ngram.sharded.resources import parse_size
+from wfstlm.ngram.smoothing import with_continuation_counts
+from wfstlm.text.corpus import read_corpus
 
 SCRATCH, MODEL, OTHER = WORK / "scratch", WORK / "growth.wlm", WORK / "other.wlm"
+GENERATED_WORDS = 25_000_000
 
 
-def build(text: Path, output: Path, *flags: str) -> Measurement:
-    command: Command = [*WFSTLM, "build", text, "--order", "5", *flags]
-    figures = writing(
-        [*command, *["--scratch", str(SCRATCH)] * bool(flags), "-o", output], output
-    )()
-    require(filecmp.cmp(output, MODEL, shallow=False), f"{' '.join(flags)} gives another model")
+def build(output: Path, *arguments: str | Path) -> Measurement:
+    figures = run_by_cpu([*WFSTLM, "build", *arguments, "--scratch", SCRATCH, "-o", output])
+    require("discounts" not in (WORK / "log").read_text(), "some discounts cannot be estimated")
+    require(filecmp.cmp(output, MODEL, shallow=False), f"{arguments} gives another model")
     filecmp.clear_cache()
     return figures
 
 
+def within(memory: str, *arguments: str | Path) -> Measurement:
+    figures = build(OTHER, *arguments, "--memory", memory)
+    require(figures.megabytes * 1e6 < parse_size(memory), f"{arguments} broke its memory limit")
+    return figures
+
+
+def on_cluster(client: Any, *arguments: str | Path) -> tuple[Measurement, int]:
+    """With the workers' time; and the most bytes in the scratch folder."""
+    sizes, done = [0], threading.Event()
+    threading.Thread(target=watch_disk, args=(sizes, done), daemon=True).start()
+    before = sum(client.run(time.process_time).values())
+    own = build(OTHER, *arguments, "--cluster", client.scheduler.address)
+    done.set()
+    workers = sum(client.run(time.process_time).values()) - before
+    return own._replace(seconds=own.seconds + workers), max(sizes)
+
+
 def watch_disk(sizes: list[int], done: threading.Event) -> None:
-    while not done.wait(2):
+    while not done.wait(1):
         try:
             sizes.append(sum(path.stat().st_blocks * 512 for path in SCRATCH.glob("*/*")))
         except OSError:
             continue  # A file went as we looked.
 
 
-def main() -> None:
-    lines = texts.gcide()[0]
+def cell(figures: Measurement) -> str:
+    return f"{figures.seconds:.1f} s, {figures.megabytes:,.0f} MB"
+
+
+def words_in(text: Path) -> int:
+    with text.open() as sentences:
+        return sum(line.count(" ") + 1 for line in sentences)
+
+
+def likeness(lines: list[str]) -> None:
+    """GCIDE beside a text of its size that is generated from a tenth of it."""
+    real = texts.saved("gcide.txt", lines)
+    corpora = {"GCIDE": real, "generated": texts.generated(lines[::10], words_in(real))}
+    heading("Order", "Text", "N-grams", "Counted once", "Twice", "Three times", "Discounts")
+    rows = []
+    for name, text in corpora.items():
+        for level in with_continuation_counts(count(read_corpus(text), 5)):
+            discounts = estimate_discounts(level.spectrum, 3)
+            require(tuple(discounts) != FALLBACK, "some discounts cannot be estimated")
+            shares = [f"{each / len(level.words):.1%}" for each in level.spectrum[1:4]]
+            shown = ", ".join(f"{each:.2f}" for each in discounts)
+            rows.append([level.order, name, f"{len(level.words):,}", *shares, shown])
+    for cells in sorted(rows):
+        row(*cells)
+
+
+def growth(lines: list[str]) -> None:
     corpora = {
-        "A tenth of GCIDE": partial(texts.saved, "tenth.txt", lines[::10]),
-        "GCIDE": partial(texts.saved, "gcide.txt", lines),
-        "Generated": partial(texts.generated, lines, 50_000_000),
+        "A tenth of GCIDE": texts.saved("tenth.txt", lines[::10]),
+        "GCIDE": texts.saved("gcide.txt", lines),
+        "Generated": texts.generated(lines, GENERATED_WORDS),
     }
-    SCRATCH.mkdir(exist_ok=True)
     local: Any = distributed.LocalCluster
-    heading(
-        "Text", "Words", "N-grams", "File", "In memory", "--memory 1G", "Two workers", "Scratch"
-    )
-    with local(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as dask:
-        for name, make in corpora.items():
-            text, sizes, done = make(), [0], threading.Event()
-            runs = [build(text, MODEL), build(text, OTHER, "--memory", "1G")]
-            require(runs[1].megabytes * 1e6 < 2**30, "the build broke its memory limit")
-            threading.Thread(target=watch_disk, args=(sizes, done), daemon=True).start()
-            runs.append(build(text, OTHER, "--cluster", dask.scheduler_address))
-            done.set()
-            with text.open() as sentences:
-                words = sum(line.count(" ") + 1 for line in sentences)
+    heading("Text", "Words", "N-grams", "File", "Default", "--memory 1G", "--cluster", "Scratch")
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with local(n_workers=2, threads_per_worker=1, **loopback) as dask, dask.get_client() as client:
+        for name, text in corpora.items():
+            arguments = text, "--order", "5"
+            runs = [build(MODEL, *arguments), within("1G", *arguments)]
+            spread, scratch = on_cluster(client, *arguments)
             info = wfstlm.load(MODEL).info()
             row(
                 name,
-                f"{words:,}",
+                f"{words_in(text):,}",
                 f"{info['ngrams']:,}",
                 f"{info['bytes'] / 1e6:,.0f} MB",
-                *(f"{each.seconds:.1f} s, {each.megabytes:,.0f} MB" for each in runs),
-                f"{max(sizes) / 1e6:,.0f} MB",
+                *map(cell, [*runs, spread]),
+                f"{scratch / 1e6:,.0f} MB",
             )
-    MODEL.unlink()
-    OTHER.unlink()
+
+
+def whole_orders(lines: list[str]) -> None:
+    text, counts = texts.saved("gcide.txt", lines), WORK / "gcide.counts"
+    wfstlm.count(text, counts)
+    heading("Trigram of GCIDE", "Default", "--memory 400M")
+    for name, *arguments in (
+        ("--size 500000", str(text), "--size", "500000"),
+        ("--counts", str(counts), "--counts"),
+    ):
+        row(name, cell(build(MODEL, *arguments)), cell(within("400M", *arguments)))
+    counts.unlink()
+
+
+def main() -> None:
+    """Prints the tables that are named as arguments, or all."""
+    lines = texts.gcide()[0]
+    SCRATCH.mkdir(exist_ok=True)
+    for table in (likeness, growth, whole_orders):
+        if table.__name__ in (sys.argv[1:] or [table.__name__]):
+            table(lines)
+            print()
+    MODEL.unlink(missing_ok=True)
+    OTHER.unlink(missing_ok=True)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.generated_text import continued
 from benchmarks.measure import WORK, require
 from wfstlm._runtime.outputs import write_lines
 
@@ -38,24 +39,12 @@ def gcide() -> tuple[list[str], list[str]]:
     return lines[:900_000], lines[900_000:]
 
 
-def generated(seed: list[str], words: int) -> Path:
-    """Generated text: the seed again and again, each time with a quarter of its words replaced.
-
-    A replacement is drawn from the seed's words, or now and then is a new one, so that words and
-    n-grams keep coming as they do in real text.
-    """
-    path, rng = WORK / f"generated-{words}.txt", np.random.default_rng(0)
-    if path.exists():
-        return path
-    tokens = np.array(" \n ".join([*seed, ""]).split(" ")[:-1], object)
-    places, copies = np.flatnonzero(tokens != "\n"), []
-    for copy in range(-(-words // len(places))):
-        text, chosen = tokens.copy(), places[rng.random(len(places)) < 0.25 * bool(copy)]
-        text[chosen] = tokens[rng.choice(places, len(chosen))]
-        text[chosen[::20]] += f"x{copy}"
-        end = places[min(words - copy * len(places), len(places)) - 1] + 1
-        copies.append(" ".join(text[:end]).replace(" \n ", "\n"))
-    return saved(path.name, copies)
+def generated(real: list[str], words: int) -> Path:
+    """The real text, continued to this many words by a generated one."""
+    path = WORK / f"generated-{len(real)}-{words}.txt"
+    if not path.exists():
+        write_lines(path, continued(real, words))
+    return path
 
 
 def _dictionary() -> str:
