@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from wfstlm._runtime.arrays import Floats, Ints
 from wfstlm.ngram.discounts import estimate_discounts, spectrum_of
 from wfstlm.text.corpus import read_corpus
-from wfstlm.text.vocabulary import BOS, EOS
+from wfstlm.text.vocabulary import BOS, EOS, RESERVED
 
 _ORDER = 5
 _WORD_BITS = 24
@@ -59,7 +59,7 @@ class _Model:
             self._keys[length], places = np.insert(old, at, keys), places[order[is_new]]
 
     def _next_words(self, histories: Ints, discounts: Floats) -> Ints:
-        """Takes one count of a history at random. What is discounted of it backs off."""
+        """Takes one count of a history at random. What is discounted of it backs off, at last to 0."""
         words = np.zeros(len(histories), np.int64)
         for length in reversed(range(histories.shape[1] + 1)):
             waiting, keys = np.flatnonzero(words == 0), self._keys[length]
@@ -74,17 +74,26 @@ class _Model:
             shares = np.append(np.diff(discounts[length], prepend=0), 0)
             stays = self._rng.random(len(at)) > shares[rank]
             words[waiting[seen[stays]]] = keys[at[stays]] & _LAST_WORD
-        new = np.flatnonzero(words == 0)
+        return words
+
+    def _any_words(self, number: int, novelty: float) -> Ints:
+        """For what backs off from the unigrams: a new word, or else one of the old at random."""
+        words = self._rng.integers(len(RESERVED), self._labels, size=number)
+        new = np.flatnonzero(self._rng.random(number) < novelty)
         words[new] = self._labels + np.arange(len(new))
         self._labels += len(new)
         return words
 
     def sentences(self, number: int, discounts: Floats) -> Ints:
         """Laid end to end, each from <s> to </s>."""
+        # New words come at Good and Turing's rate, which is less than the unigrams' discounts free.
+        spectrum = np.bincount(np.minimum(np.bincount(self._keys[0]), 3))
+        novelty = spectrum[1] / (spectrum[1:] @ discounts[0])
         owners, histories = np.arange(number), np.full((number, 1), BOS)
         steps = [(owners, histories[:, 0])]
         while len(owners):
             words = self._next_words(histories, discounts)
+            words[words == 0] = self._any_words(int(np.count_nonzero(words == 0)), novelty)
             steps.append((owners, words))
             goes_on = words != EOS
             owners = owners[goes_on]

@@ -6,8 +6,6 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.generated_text import continued
 from benchmarks.measure import WORK, require
 from wfstlm._runtime.outputs import write_lines

@@ -61,14 +61,46 @@ inline char* put_number(char* out, float value) {
   return put_decimals(out + 2, digits * kTens[kDecimals - places]);
 }
 
-// Copies in steps of 16 bytes where it can, so `out` needs that much room to spare.
-inline char* put_text(char* out, std::string_view text, const char* readable_end) {
-  if (readable_end - text.data() < static_cast<ptrdiff_t>(text.size() + 16))
-    return std::copy(text.begin(), text.end(), out);
-  for (size_t at = 0; at < text.size(); at += 16)
-    std::memcpy(out + at, text.data() + at, 16);
-  return out + text.size();
+// A word with a space after it, in a form that is copied in one step.
+struct Piece {
+  char text[15];
+  uint8_t size;
+};
+
+inline char* put_piece(char* out, const Piece& piece) {
+  std::memcpy(out, &piece, sizeof piece);
+  return out + piece.size;
 }
+
+// Finding a word's spelling reads one cache line here, and two in the tokenizer.
+class Spellings {
+ public:
+  explicit Spellings(const Tokenizer& words)
+      : words_(words), pieces_(huge_page_vector<Piece>(words.size())) {
+    for (Label label = 0; label < words.size(); ++label) {
+      const std::string_view word = words.word(label);
+      longest_ = std::max(longest_, word.size());
+      Piece& piece = pieces_[label];
+      if (word.size() >= sizeof piece.text) continue;
+      *std::copy(word.begin(), word.end(), piece.text) = ' ';
+      piece.size = static_cast<uint8_t>(word.size() + 1);
+    }
+  }
+
+  // With a space after it. It is empty if the word is too long.
+  const Piece& piece(Label label) const {
+    require(static_cast<size_t>(label) < pieces_.size(), "a label has no word");
+    return pieces_[label];
+  }
+
+  const Tokenizer& words() const { return words_; }
+  size_t longest() const { return longest_; }
+
+ private:
+  const Tokenizer& words_;
+  std::vector<Piece> pieces_;
+  size_t longest_ = 0;
+};
 
 // Some states whose histories have one length. All numbers are log10.
 struct States {
@@ -83,7 +115,8 @@ struct States {
 
 class Writer {
  public:
-  Writer(const Tokenizer& words, const States& states) : words_(words), states_(states) {
+  Writer(const Spellings& spellings, const States& states)
+      : spellings_(spellings), states_(states) {
     const size_t count = states.finals.size;
     require(states.offsets.size == count + 1 && states.histories.size == count * states.length &&
                 states.probabilities.size == states.words.size &&
@@ -93,7 +126,7 @@ class Writer {
                 states.offsets[0] == 0 &&
                 static_cast<size_t>(states.offsets[count]) == states.words.size,
             "a state's arcs are out of range");
-    require(words.size() > kEos, "a label has no word");
+    entry_bytes_ = (states.length + 1) * (spellings.longest() + sizeof(Piece)) + 3 * kNumberBytes;
     // Pages that are reserved but never written cost nothing.
     out_.reserve((states.words.size + count) * (40 + 8 * states.length));
   }
@@ -107,7 +140,6 @@ class Writer {
 
  private:
   static constexpr size_t kBatch = 256;
-  static constexpr size_t kSpareBytes = 32;
 
   // A number as text.
   struct Number {
@@ -115,32 +147,29 @@ class Writer {
     uint32_t size;
   };
 
-  // Words and numbers are made ready in loops of their own, where no step waits for the one before.
+  // Numbers are made ready in loops of their own, where no step waits for the one before.
   void put_states(size_t first, size_t last) {
     const size_t length = states_.length;
     const size_t from = states_.offsets[first];
     const size_t to = states_.offsets[last];
-    spell(states_.histories.slice(first * length, last * length), history_words_);
-    spell(states_.words.slice(from, to), last_words_);
+    prefetch_words(states_.histories.slice(first * length, last * length), length);
+    prefetch_words(states_.words.slice(from, to), 1);
     spell(states_.finals.slice(first, last), finals_);
     spell(states_.probabilities.slice(from, to), probabilities_);
     spell(states_.backoffs.slice(from, to), backoffs_, /*omits_zero=*/true);
     size_t arc = 0;
     for (size_t state = 0; state < last - first; ++state) {
-      const Span<std::string_view> history{history_words_.data() + state * length, length};
-      if (finals_[state].size) put_entry(finals_[state], history, words_.word(kEos), {});
+      const Span<Label> history{states_.histories.data + (first + state) * length, length};
+      if (finals_[state].size) put_entry(finals_[state], history, kEos, {});
       for (const size_t end = states_.offsets[first + state + 1] - from; arc < end; ++arc)
-        put_entry(probabilities_[arc], history, last_words_[arc], backoffs_[arc]);
+        put_entry(probabilities_[arc], history, states_.words[from + arc], backoffs_[arc]);
     }
   }
 
-  void spell(Span<Label> labels, std::vector<std::string_view>& words) const {
-    words.resize(labels.size);
-    for (size_t i = 0; i < labels.size; ++i) {
-      require(labels[i] >= 0 && labels[i] < words_.size(), "a label has no word");
-      words[i] = words_.word(labels[i]);
-      prefetch(words[i].data());
-    }
+  // The first of each row. A history's later words are mostly those of the history before.
+  void prefetch_words(Span<Label> rows, size_t width) const {
+    for (size_t at = 0; at < rows.size; at += width)
+      prefetch(&spellings_.piece(rows[at]));
   }
 
   static void spell(Span<float> values, std::vector<Number>& numbers, bool omits_zero = false) {
@@ -152,35 +181,35 @@ class Writer {
     }
   }
 
-  void put_entry(const Number& probability, Span<std::string_view> history, std::string_view last,
+  char* put_word(char* out, Label label) const {
+    if (const Piece& piece = spellings_.piece(label); piece.size) return put_piece(out, piece);
+    const std::string_view word = spellings_.words().word(label);
+    *std::copy(word.begin(), word.end(), out) = ' ';
+    return out + word.size() + 1;
+  }
+
+  void put_entry(const Number& probability, Span<Label> history, Label last,
                  const Number& backoff) {
-    size_t needed = size_ + last.size() + 2 * kNumberBytes + kSpareBytes;
-    for (std::string_view word : history)
-      needed += word.size() + 1;
-    if (needed > out_.size()) out_.resize(needed + 4096);
-    const char* readable_end = words_.words().data() + words_.words().size();
+    if (size_ + entry_bytes_ > out_.size()) out_.resize(size_ + entry_bytes_ + 4096);
     char* const first = reinterpret_cast<char*>(out_.data());
     char* at = first + size_;
     std::memcpy(at, probability.text, kNumberBytes);
     at += probability.size;
     *at++ = '\t';
-    for (std::string_view word : history) {
-      at = put_text(at, word, readable_end);
-      *at++ = ' ';
-    }
-    at = put_text(at, last, readable_end);
-    *at = '\t';
-    std::memcpy(at + 1, backoff.text, kNumberBytes);
+    for (Label label : history)
+      at = put_word(at, label);
+    at = put_word(at, last);
+    at[-1] = '\t';
+    std::memcpy(at, backoff.text, kNumberBytes);
     at += backoff.size + (backoff.size > 0);
-    *at++ = '\n';
+    at[-1] = '\n';
     size_ = at - first;
   }
 
-  const Tokenizer& words_;
+  const Spellings& spellings_;
   const States& states_;
-  // Of a batch of states.
-  std::vector<std::string_view> history_words_, last_words_;
-  std::vector<Number> finals_, probabilities_, backoffs_;
+  size_t entry_bytes_;                                     // The most that one can need.
+  std::vector<Number> finals_, probabilities_, backoffs_;  // Of a batch of states.
   std::vector<uint8_t> out_;
   size_t size_ = 0;
 };

@@ -2,6 +2,7 @@
 #include "bindings.hpp"
 
 #include "fst/scoring_bindings.hpp"
+#include "ngram/arpa_writing.hpp"
 #include "ngram/count.hpp"
 #include "ngram/packed_scoring.hpp"
 #include "ngram/shard.hpp"
@@ -57,6 +58,18 @@ void bind_sorting(nb::module_& m) {
         return without_gil([&] { return sort_by_word(span(offsets), writable(words), columns); });
       },
       "offsets"_a.noconvert(), "words"_a.noconvert(), "values"_a.noconvert());
+}
+
+void bind_arpa_writing(nb::module_& m) {
+  nb::class_<arpa::Spellings>(m, "ArpaWriter")
+      .def(nb::init<const Tokenizer&>(), nb::keep_alive<1, 2>())
+      .def("entries", [](const arpa::Spellings& self, Array<Label, 2> histories,
+                         Array<int64_t> offsets, Array<float> finals, Array<Label> words,
+                         Array<float> probabilities, Array<float> backoffs) {
+        const arpa::States states{span(histories), histories.shape(1),  span(offsets), span(finals),
+                                  span(words),     span(probabilities), span(backoffs)};
+        return to_numpy(without_gil([&] { return arpa::Writer(self, states).entries(); }));
+      });
 }
 
 void bind_counting(nb::module_& m) {
@@ -150,6 +163,7 @@ void bind_packed(nb::module_& m) {
 void bind_ngram(nb::module_& m) {
   bind_sorting<int32_t>(m);
   bind_sorting<int64_t>(m);
+  bind_arpa_writing(m);
   bind_counting(m);
   bind_packed(m);
 }

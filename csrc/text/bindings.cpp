@@ -2,7 +2,6 @@
 #include "bindings.hpp"
 
 #include "ngram/arpa.hpp"
-#include "ngram/arpa_writing.hpp"
 #include "text/choices.hpp"
 #include "text/edits.hpp"
 #include "text/tokenizer.hpp"
@@ -41,21 +40,12 @@ void bind_text(nb::module_& m) {
             return nb::make_tuple(to_numpy(std::move(out.tokens)), out.bad_line, out.bad_label);
           },
           "text"_a, "grow"_a, "keep_blank"_a)
-      .def("parse_arpa",
-           [](Tokenizer& self, std::string_view text, size_t order, bool grow) {
-             arpa::Entries out =
-                 without_gil([&] { return arpa::Reader(self, order, grow).read(text); });
-             return nb::make_tuple(nb::make_tuple(to_numpy(std::move(out.labels)),
-                                                  to_numpy(std::move(out.probabilities)),
-                                                  to_numpy(std::move(out.backoffs))),
-                                   out.lines, out.characters_left);
-           })
-      .def("format_arpa", [](const Tokenizer& self, Array<Label, 2> histories,
-                             Array<int64_t> offsets, Array<float> finals, Array<Label> words,
-                             Array<float> probabilities, Array<float> backoffs) {
-        const arpa::States states{span(histories), histories.shape(1),  span(offsets), span(finals),
-                                  span(words),     span(probabilities), span(backoffs)};
-        return to_numpy(without_gil([&] { return arpa::Writer(self, states).entries(); }));
+      .def("parse_arpa", [](Tokenizer& self, std::string_view text, size_t order, bool grow) {
+        arpa::Entries out = without_gil([&] { return arpa::Reader(self, order, grow).read(text); });
+        return nb::make_tuple(
+            nb::make_tuple(to_numpy(std::move(out.labels)), to_numpy(std::move(out.probabilities)),
+                           to_numpy(std::move(out.backoffs))),
+            out.lines, out.characters_left);
       });
 }
 

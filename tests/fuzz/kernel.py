@@ -75,7 +75,9 @@ def text(rng):
     each(
         lambda: tokenizer.parse_arpa(given, rng.choice([0, 1, 1, 2, 3, 2**40]), rng.random() < 0.5),
         lambda: tokenizer.encode(given, rng.random() < 0.5, rng.random() < 0.5),
-        lambda: tokenizer.format_arpa(histories, *states, ints(rng, size, 8), *numbers),
+        lambda: _kernel.ArpaWriter(tokenizer).entries(
+            histories, *states, ints(rng, size, 8), *numbers
+        ),
         lambda: automaton(rng).score_line(tokenizer, given, False),
         lambda: _kernel.Tokenizer(given).sorted(),
     )

@@ -18,7 +18,10 @@ class Tokenizer:
     def parse_arpa(
         self, text: str, order: int, grow: bool, /
     ) -> tuple[tuple[Ints, Floats, Floats], int, int]: ...
-    def format_arpa(
+
+class ArpaWriter:
+    def __init__(self, words: Tokenizer, /) -> None: ...
+    def entries(
         self,
         histories: Ints,
         offsets: Ints,

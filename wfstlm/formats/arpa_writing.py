@@ -13,6 +13,7 @@ from typing import IO
 
 import numpy as np
 
+from wfstlm import _kernel
 from wfstlm._runtime import sizes
 from wfstlm._runtime.arrays import LOG10, Floats
 from wfstlm._runtime.disk_arrays import part_of, take, windows_of
@@ -33,11 +34,12 @@ def write(stream: IO[bytes], vocabulary: Vocabulary, a: CanonicalAutomaton, orde
         counts.append(0)
     header = "".join(f"ngram {n}={size}\n" for n, size in enumerate(counts, 1))
     stream.write(f"\\data\\\n{header}".encode())
+    writer = _kernel.ArpaWriter(vocabulary.tokenizer)
     parts: list[Callable[[], bytes | memoryview]] = []
     for length, size in enumerate(counts):
         parts.append(f"\n\\{length + 1}-grams:\n".encode)
         spans = _spans(a, length) if size else ()
-        parts += [partial(_entries, vocabulary, a, length, *span) for span in spans]
+        parts += [partial(_entries, writer, a, length, *span) for span in spans]
     texts = in_order(operator.call, parts, min(cores(), _MOST_THREADS))
     for text in progress(texts, "writing", len(parts)):
         stream.write(text)
@@ -45,7 +47,7 @@ def write(stream: IO[bytes], vocabulary: Vocabulary, a: CanonicalAutomaton, orde
 
 
 def _entries(
-    vocabulary: Vocabulary, a: CanonicalAutomaton, length: int, first: int, last: int
+    writer: _kernel.ArpaWriter, a: CanonicalAutomaton, length: int, first: int, last: int
 ) -> memoryview:
     offsets, finals = part_of(a.offsets, first, last + 1), part_of(a.finals, first, last)
     words, costs, targets = (
@@ -67,7 +69,7 @@ def _entries(
         backoffs = np.append([a.backoff_costs[a.start], 0], backoffs)
         offsets[1], ends[0] = len(words), np.nan
     numbers = _log10_probabilities(costs), _log10(backoffs)
-    return vocabulary.tokenizer.format_arpa(histories, offsets, ends, words, *numbers).data
+    return writer.entries(histories, offsets, ends, words, *numbers).data
 
 
 def _log10_probabilities(costs: Floats) -> Floats:

@@ -25,12 +25,13 @@ from wfstlm.lm.model import Model, model_parts
 from wfstlm.methods import METHODS
 from wfstlm.methods.method import MethodOptions
 from wfstlm.ngram.counts import Counts, Source, count
-from wfstlm.ngram.estimation import EstimationOptions
+from wfstlm.ngram.estimation import EstimationOptions, require_room
 from wfstlm.ngram.fitted_discounts import fitting_bytes
 from wfstlm.ngram.sharded.estimation import estimate_in_shards
 from wfstlm.ngram.sharded.long_text import LongText
 from wfstlm.ngram.sharded.resources import Resources, spilling
 from wfstlm.ngram.sharded.whole_orders import count_whole_orders
+from wfstlm.ngram.smoothing import SMOOTHINGS
 from wfstlm.ngram.trie import checked_order
 from wfstlm.text.corpus import Corpus, read_corpus
 from wfstlm.text.preparation import Preparation
@@ -112,17 +113,21 @@ class BuildOptions:
 
     def build_on_disk(self, source: LongText | Counts, resources: Resources) -> Model:
         """In shards if possible, and otherwise from whole orders in long arrays."""
-        order, rest = self.settings.order, self
-        if isinstance(source, LongText):
-            self._foretell_limit(len(source.tokens.numbers))
-            text = self._selected_text(source)
-            if estimation := self.estimation:
-                return self._estimated(text, estimation, resources)
-            rest = replace(self, selection=VocabularySelection())
-            source = count_whole_orders(text, order, resources)
-        fitting = 0 if self.settings.size is None else fitting_bytes(order)
-        resources.fit_workspace(len(source.vocabulary), fitting)
-        return rest.build(source)
+        order, size = self.settings.order, self.settings.size
+        fitting = 0 if size is None else fitting_bytes(order)
+        if isinstance(source, Counts):
+            resources.fit_workspace(len(source.vocabulary), fitting)
+            return self.build(source)
+        self._foretell_limit(len(source.tokens.numbers))
+        text = self._selected_text(source)
+        if estimation := self.estimation:
+            return self._estimated(text, estimation, resources)
+        if size is not None:
+            smoothing = SMOOTHINGS[self.settings.smoothing]
+            require_room(int(size), smoothing.predicted(text.counts, self.settings.open_vocabulary))
+        space = resources.fit_workspace(len(text.vocabulary), fitting)
+        counts = count_whole_orders(text, order, resources, space)
+        return replace(self, selection=VocabularySelection()).build(counts)
 
     def _foretell_limit(self, tokens: int) -> None:
         """Before the counting. Each n-gram can make an arc and, below the top order, a state."""

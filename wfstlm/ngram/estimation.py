@@ -46,14 +46,18 @@ def estimate(
     predicted, cutoffs = options.selection(levels[0].counts)
     if size is None:
         return canonical_automaton(*_smoothed(levels, method, predicted, cutoffs))
+    require_room(size, predicted)
+    if options.smoothing == _FITTED:
+        method = with_fitted_discounts(method, levels)
+    return canonical_automaton(*shrink(*_smoothed(levels, method, predicted, cutoffs), size))
+
+
+def require_room(size: int, predicted: Bools) -> None:
     if size < (unigrams := np.count_nonzero(predicted)):
         raise InputError(
             f"--size {size} has no room for the {unigrams} unigrams; "
             "give a larger size, or keep fewer words with --top"
         )
-    if options.smoothing == _FITTED:
-        method = with_fitted_discounts(method, levels)
-    return canonical_automaton(*shrink(*_smoothed(levels, method, predicted, cutoffs), size))
 
 
 def _smoothed(

@@ -17,12 +17,14 @@ from hypothesis import given, strategies as st
 import wfstlm
 from wfstlm import _kernel
 from wfstlm._runtime import limits, sizes
+from wfstlm._runtime.disk_arrays import DiskArray
 from wfstlm.formats import arpa_writing
 from wfstlm.lm.build_options import BuildOptions
 from wfstlm.lm.model import model_parts
 from wfstlm.lm.training_data import as_counts
 from wfstlm.ngram.layout import Layout
-from wfstlm.ngram.sharded import numbering, resources
+from wfstlm.ngram.sharded import cutting, numbering, resources
+from wfstlm.ngram.sharded.long_text import TokenColumns
 from wfstlm.ngram.smoothing import SMOOTHINGS
 from wfstlm.text.corpus import read_corpus
 
@@ -233,3 +235,24 @@ def test_text_too_long_for_whole_orders_in_memory_is_refused_with_a_remedy(monke
     with pytest.raises(wfstlm.InputError, match=r"can take 1,000.*--memory"):
         wfstlm.build(zipf_text(0), size=500)
     assert wfstlm.build(zipf_text(0), size=500, memory="1G").info()["ngrams"] <= 500
+
+
+def test_tokens_beyond_32_bits_are_dealt_like_the_first(tmp_path):
+    """The file is sparse."""
+    tokens, far = read_corpus(zipf_text(0)).tokens, 2**32 + 2**31
+    numbers = DiskArray.new(tmp_path, far + len(tokens), np.int32)
+    numbers[far:] = tokens
+    labels, cuts, dealt = np.arange(99, dtype=np.int32), np.array([20, 0], np.int32), []
+    for column, first in ((tokens, 0), (numbers, far)):
+        text, span = TokenColumns(column, labels, np.empty(0)), (first + 50, first + 2000)
+        found = cutting._scatter(text, 3, cuts, resources.ArrayStore(), span)
+        dealt.append((found.rows.tolist(), found.offsets.tolist()))
+        assert np.isin(cutting._sample(text, 3, 100, span), [0, *tokens]).all()
+    assert dealt[0] == dealt[1] and 0 < dealt[0][1][1] < dealt[0][1][2]
+
+
+def test_a_huge_text_gets_few_enough_shards_or_a_warning(monkeypatch):
+    monkeypatch.setattr(sizes, "THREADS", 64)
+    assert 10**10 // resources.Resources(memory=8 << 30).fitted(10**10, 10**6, 5).size <= 4096
+    with pytest.warns(wfstlm.Notice, match="more than --memory"):
+        resources.Resources(memory=1 << 30).fitted(10**10, 10**6, 5)

@@ -31,10 +31,12 @@ T = TypeVar("T")
 R = TypeVar("R")
 _FEWEST_TOKENS, _MOST_TOKENS = 1 << 14, 1 << 24
 _SHARDS = 256  # Beyond this they grow instead, since each takes a piece of each block of text.
+_MOST_SHARDS = 4096  # Threads give way to this, since all those pieces must be listed.
+_LISTED_BYTES = 40 << 20  # The part of `_BASE_BYTES` that is for that list.
 _CLUSTER_MEMORY = 2 << 30
 # Python, NumPy and the buffers for reading and writing; then what each word of the vocabulary adds.
 _BASE_BYTES, _WORD_BYTES = 130 << 20, 250
-_DISK_BYTES = 150  # For an n-gram: its temporary files, and an output that may share their disk.
+_DISK_BYTES = 64  # For each n-gram that there may be: temporary files, and an output beside them.
 
 
 @dataclass(frozen=True)
@@ -107,9 +109,11 @@ class Resources:
             # A shard can have twice the tokens aimed at, and each of them a new n-gram every order.
             fixed, each = _BASE_BYTES + words * _WORD_BYTES, 2 * (120 + 40 * order)
             room = max((self.memory - fixed) // each, _FEWEST_TOKENS)
-            self._warn_if_over(fixed + room * each)
-            threads = 1 if self.cluster else min(threads, room // _FEWEST_TOKENS)
+            least = max(tokens // _MOST_SHARDS, _FEWEST_TOKENS)
+            threads = 1 if self.cluster else min(threads, max(room // least, 1))
             size = min(size, room // threads)
+            listed = 2 * (tokens // max(size, _FEWEST_TOKENS)) ** 2
+            self._warn_if_over(fixed + room * each + max(listed - _LISTED_BYTES, 0))
         return replace(self, threads=threads if tokens > size else 1, size=size)
 
     def map(self, what: str, work: Callable[[T], R], items: Iterable[T], total: int) -> list[R]:

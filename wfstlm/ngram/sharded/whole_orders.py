@@ -8,6 +8,7 @@ import numpy as np
 
 from wfstlm._runtime.arrays import Ints
 from wfstlm._runtime.disk_arrays import discard
+from wfstlm._runtime.long_arrays import Workspace
 from wfstlm.fst.automaton import index_type
 from wfstlm.ngram.counts import Counts, unigram_level
 from wfstlm.ngram.cutoffs import Cutoffs
@@ -18,13 +19,14 @@ from wfstlm.ngram.trie import Level
 from wfstlm.text.vocabulary import EOS
 
 
-def count_whole_orders(text: LongText, order: int, resources: Resources) -> Counts:
+def count_whole_orders(
+    text: LongText, order: int, resources: Resources, space: Workspace
+) -> Counts:
     """The same levels as `counts.count` gives, in long arrays."""
     labels = len(text.vocabulary)
     counting = CountingOptions(order, labels, continuation=False, cutoffs=Cutoffs([0]))
     resources = resources.fitted(len(text.tokens.numbers), labels, order)
     shards = count_in_shards(text, counting, resources) if order > 1 else []
-    space = resources.fit_workspace(labels)
     levels = [unigram_level(space.joined([text.counts]))]
     # Where the trie has the shards' histories, and their n-grams of the order below.
     histories, places = space.joined(_column(shards, 1, "oldest"), np.int32), levels[0].words
