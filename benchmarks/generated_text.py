@@ -59,7 +59,7 @@ class _Model:
             self._keys[length], places = np.insert(old, at, keys), places[order[is_new]]
 
     def _next_words(self, histories: Ints, discounts: Floats) -> Ints:
-        """Takes one count of a history at random. What is discounted of it backs off, at last to 0."""
+        """Takes one count of a history at random. Its discount backs off, in the end to 0."""
         words = np.zeros(len(histories), np.int64)
         for length in reversed(range(histories.shape[1] + 1)):
             waiting, keys = np.flatnonzero(words == 0), self._keys[length]

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -256,3 +257,15 @@ def test_a_huge_text_gets_few_enough_shards_or_a_warning(monkeypatch):
     assert 10**10 // resources.Resources(memory=8 << 30).fitted(10**10, 10**6, 5).size <= 4096
     with pytest.warns(wfstlm.Notice, match="more than --memory"):
         resources.Resources(memory=1 << 30).fitted(10**10, 10**6, 5)
+
+
+def test_a_wide_model_that_was_read_from_arpa_is_written_again(monkeypatch, tmp_path):
+    path, probes = tmp_path / "lm.arpa", zipf_text(2)
+    narrow = wfstlm.build(zipf_text(1), order=4, size=900)
+    expected = sorted(re.findall(rb"\t[^-\d][^\t\n]*", saved(narrow, path)))
+    with monkeypatch.context() as patch:
+        patch.setattr(limits, "ARCS", 100)
+        wide = wfstlm.load(path)
+        assert wide._parts.grammar.is_wide
+        assert sorted(re.findall(rb"\t[^-\d][^\t\n]*", saved(wide, path))) == expected
+    assert wfstlm.load(path).scores(probes) == pytest.approx(narrow.scores(probes), abs=1e-4)
