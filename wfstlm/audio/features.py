@@ -113,6 +113,8 @@ class FrontEnd:
     def muted(self, cepstra: Floats) -> tuple[Bools, Bools]:
         """Long runs of digital silence, and those with the frames whose differences they spoil."""
         quiet = cepstra[:, 0] <= self._digital_silence
+        if not quiet.any():
+            return quiet, quiet
         runs = np.diff(np.flatnonzero(np.diff(quiet, prepend=~quiet[0], append=~quiet[-1])))
         muted = quiet & np.repeat(runs >= _MUTED_FRAMES, runs)
         reach = _SPOILT_FRAMES
