@@ -46,6 +46,15 @@ def name_of(path: PathLike) -> str:
     return "<stdin>" if os.fspath(path) == "-" else os.fspath(path)
 
 
+def split_fragment(path: PathLike) -> tuple[PathLike, str | None]:
+    """FILE#name names a part of a file. A file whose own name has a # is taken as it is."""
+    file, _, name = os.fspath(path).rpartition("#")
+    # Path.exists raises if a name is too long.
+    if name and not os.path.exists(path) and os.path.exists(file):  # noqa: PTH110
+        return file, name.removeprefix("<").removesuffix(">")
+    return path, None
+
+
 class _Expanding(io.RawIOBase):
     """Decompresses a stream, unless it grows as only a file made to exhaust memory does."""
 

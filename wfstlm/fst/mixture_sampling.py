@@ -1,5 +1,7 @@
 """Draws many sentences from a mixture at once, a word of each at a time."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from wfstlm._runtime.arrays import Bools, Ints, real_of

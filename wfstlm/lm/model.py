@@ -17,7 +17,7 @@ from wfstlm._runtime.files import PathLike
 from wfstlm._runtime.fst_libraries import is_fst, pynini
 from wfstlm.algebra.composable import ComposableModel
 from wfstlm.errors import InputError, Malformed, UsageError, notice
-from wfstlm.formats import dot, loading, saving, wlm
+from wfstlm.formats import loading, read_options, wlm
 from wfstlm.formats.container import Checksums
 from wfstlm.formats.kenlm_binary.parts import KenlmParts
 from wfstlm.formats.model_parts import (
@@ -28,27 +28,26 @@ from wfstlm.formats.model_parts import (
     StoredModel,
     grammar_kernel,
 )
-from wfstlm.formats.saving import Backoff
-from wfstlm.fst import checking, sampling
+from wfstlm.fst import checking
 from wfstlm.fst.arc_table import ArcType
 from wfstlm.fst.automaton import require_narrow
 from wfstlm.fst.interpolation import Interpolation
 from wfstlm.fst.nested import automata, hierarchy_of
-from wfstlm.lm.fst_labels import TokenType
-from wfstlm.lm.rescoring import FstScorer, RescoringOptions
 from wfstlm.lm.scoring import Perplexity, Scorer, WordScore
-from wfstlm.ngram import packed, pruning
-from wfstlm.ngram.estimation import shrunk
+from wfstlm.ngram import packed
 from wfstlm.ngram.hashed import hash_ngrams
-from wfstlm.ngram.shrinking import size_of
 from wfstlm.ngram.smoothing import Estimate
 from wfstlm.ngram.topology import backoff_automaton
 from wfstlm.ngram.trie import Level
 from wfstlm.text.corpus import Sentence, Text
 from wfstlm.text.vocabulary import UNKNOWN, Vocabulary
 
+# What scoring does not need is imported where it is used, so that a command starts sooner.
 if TYPE_CHECKING:
     from wfstlm.classes.definitions import Classes
+    from wfstlm.formats.saving import Backoff
+    from wfstlm.lm.fst_labels import TokenType
+    from wfstlm.lm.rescoring import FstScorer
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,6 @@ class Model(ComposableModel):
 
     def __init__(self, stored: StoredModel, _unverified: Checksums | None = None) -> None:
         self._parts, self._scorer = stored, Scorer(stored)
-        self._fst_scorer = FstScorer(self._scorer)
         self._unverified = _unverified
         self._sources = guard.inputs()  # The files that saving it must not replace.
 
@@ -91,6 +89,8 @@ class Model(ComposableModel):
 
     def _repr_svg_(self) -> str | None:
         """In a notebook, a small model is shown as a drawing."""
+        from wfstlm.formats import dot
+
         if isinstance(self._parts, KenlmParts) and self._parts.is_slow_to_recover:
             return None
         try:
@@ -253,6 +253,8 @@ class Model(ComposableModel):
             An FST with the same strings, arc type and symbol tables. A path costs what it did, plus
             `weight` × −ln P(its output). Strings of probability 0 are gone.
         """
+        from wfstlm.lm.rescoring import RescoringOptions
+
         options = RescoringOptions(weight, unknown_penalty, viterbi, beam, max_active)
         return self._fst_scorer.rescore(fst, token_type, options)
 
@@ -283,6 +285,8 @@ class Model(ComposableModel):
         Returns:
             Each string with the cost in nats of its best path in the FST and the model, best first.
         """
+        from wfstlm.lm.rescoring import RescoringOptions
+
         options = RescoringOptions(weight, unknown_penalty, viterbi, beam, max_active)
         return self._fst_scorer.nbest(fst, count, token_type, options)
 
@@ -316,6 +320,8 @@ class Model(ComposableModel):
         Returns:
             The sentences as strings, without <s> and </s>.
         """
+        from wfstlm.fst import sampling
+
         if min(count, seed, max_words) < 0:
             raise UsageError("the count, the seed and max-words must be 0 or more")
         vocabulary, grammar, _ = self._whole
@@ -372,6 +378,10 @@ class Model(ComposableModel):
         Returns:
             A new model, in which every word keeps its unigram.
         """
+        from wfstlm.ngram import pruning
+        from wfstlm.ngram.estimation import shrunk
+        from wfstlm.ngram.shrinking import size_of
+
         if (threshold is None) == (size is None) or not (threshold or size or 0) >= 0:
             raise UsageError("give a threshold or a size, 0 or more, but not both")
         levels, estimates = failure_ngrams("prune", self)
@@ -458,6 +468,8 @@ class Model(ComposableModel):
             costs. The cost of </s> is the final weight, and classes are written out as their
             members.
         """
+        from wfstlm.formats import saving
+
         return saving.fst_of(self._whole, backoff, arc_type)
 
     def save(
@@ -480,6 +492,8 @@ class Model(ComposableModel):
                 written beside the FST.
             encoding: The character encoding of `words`. What is written is UTF-8.
         """
+        from wfstlm.formats import saving
+
         with guard.guarding(self._sources):
             is_wlm = saving.check_destination(path, backoff, words) == ".wlm"
             self._recover_quietly()
@@ -491,6 +505,12 @@ class Model(ComposableModel):
                 saving.write_model(path, self._parts, backoff, words, encoding)
             else:
                 saving.write_model(path, self._whole, backoff, words, encoding)
+
+    @cached_property
+    def _fst_scorer(self) -> FstScorer:
+        from wfstlm.lm.rescoring import FstScorer
+
+        return FstScorer(self._scorer)
 
     def _composed_with(self, fst: pynini.Fst) -> pynini.Fst:
         return self._fst_scorer.compose(fst)
@@ -538,7 +558,7 @@ def load(
     *,
     backoff: Literal["phi", "epsilon"] | None = None,
     symbols: PathLike | None = None,
-    token_type: loading.TokenType | None = None,
+    token_type: read_options.TokenType | None = None,
     encoding: str = "utf-8",
 ) -> Model:
     """Opens a model from a .wlm, ARPA, KenLM, FST or JSGF file, or from a pynini acceptor.
@@ -561,14 +581,16 @@ def load(
         The model, ready to score. Strings of bytes or code points are split into words at spaces.
         If they have endlessly many words, or failure arcs, the model is over characters.
     """
-    options = loading.ReadOptions(backoff, symbols, token_type, encoding)
+    options = read_options.ReadOptions(backoff, symbols, token_type, encoding)
     if isinstance(source, str | os.PathLike):
         stored, unverified = loading.read_model(source, options)
         guard.allow_update(source)
         return Model(stored, unverified)
     if not is_fst(source):
         raise InputError(f"expected a path or a pynini.Fst, not {type(source).__name__}")
-    return Model(loading.wrap_fst(source, options))
+    from wfstlm.formats.foreign import wrap_fst
+
+    return Model(wrap_fst(source, options))
 
 
 def as_model(model: Model | PathLike | pynini.Fst, encoding: str = "utf-8") -> Model:
@@ -594,6 +616,8 @@ def sources_of(model: Model) -> guard.Inputs:
 
 
 def failure_ngrams(purpose: str, model: Model) -> tuple[list[Level], list[Estimate]]:
+    from wfstlm.formats import saving
+
     if any(
         not part.failure and (part.backoff >= 0).any() for part in automata(model._parts.grammar)
     ):

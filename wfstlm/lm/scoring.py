@@ -140,12 +140,14 @@ class Scorer:
         known = unknown = 0.0
         sentences = predicted = oovs = 0
         for tokens, costs in self._scored(text, viterbi, encoding, keep_blank=False):
-            is_unknown = tokens == UNKNOWN
-            known += float(costs[~is_unknown].sum())
-            unknown += float(costs[is_unknown].sum())
-            sentences += int(np.count_nonzero(tokens == BOS))
-            predicted += int(np.count_nonzero(tokens != BOS))
-            oovs += int(np.count_nonzero(is_unknown))
+            unknown_places = np.flatnonzero(tokens == UNKNOWN)
+            starts = int(np.count_nonzero(tokens == BOS))
+            unknown += float(costs[unknown_places].sum())
+            costs[unknown_places] = 0
+            known += float(costs.sum())
+            sentences += starts
+            predicted += len(tokens) - starts
+            oovs += len(unknown_places)
         if not sentences:
             where = name_of(text) if isinstance(text, str | os.PathLike) else "the test text"
             raise InputError(f"{where}: no words to score; give one sentence a line")

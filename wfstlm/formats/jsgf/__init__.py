@@ -4,7 +4,13 @@
 acceptor. None of them needs pynini.
 """
 
-from wfstlm.formats.jsgf.reading import names_file, opened_with_rule, read_acceptor, read_rules
+from wfstlm.formats.jsgf.reading import (
+    check_rule,
+    names_file,
+    opened_with_rule,
+    read_acceptor,
+    read_rules,
+)
 from wfstlm.formats.jsgf.syntax import is_jsgf
 
-__all__ = ["is_jsgf", "names_file", "opened_with_rule", "read_acceptor", "read_rules"]
+__all__ = ["check_rule", "is_jsgf", "names_file", "opened_with_rule", "read_acceptor", "read_rules"]

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from wfstlm._runtime.files import Opened, PathLike, name_of, opened
+from wfstlm._runtime.files import Opened, PathLike, name_of, opened, split_fragment
 from wfstlm.errors import InputError, some
 from wfstlm.formats.jsgf.compiler import compile_rules
 from wfstlm.formats.jsgf.names import Resolver
@@ -14,17 +14,21 @@ from wfstlm.fst.convert import WordAcceptor
 
 def names_file(path: PathLike) -> bool:
     """Whether it is a file that exists, or FILE#rule of one."""
-    return _exists(_split(path)[0])
+    return os.path.exists(split_fragment(path)[0])  # noqa: PTH110
 
 
 @contextmanager
 def opened_with_rule(path: PathLike) -> Iterator[tuple[Opened, str | None]]:
     """Opens a file of any kind, and gives the rule if the path is FILE#rule."""
-    path, rule = _split(path)
+    path, rule = split_fragment(path)
     with opened(path) as file:
-        if rule is not None and not is_jsgf(file):
-            raise InputError(f"{name_of(file)} is no JSGF grammar; leave out #{rule}")
+        check_rule(file, rule)
         yield file, rule
+
+
+def check_rule(file: Opened, rule: str | None) -> None:
+    if rule is not None and not is_jsgf(file):
+        raise InputError(f"{name_of(file)} is no JSGF grammar; leave out #{rule}")
 
 
 def read_acceptor(
@@ -47,18 +51,6 @@ def read_rules(file: Opened, rule: str | None, encoding: str) -> dict[str, WordA
     grammar = read_grammar(file, encoding)
     resolver = Resolver(grammar, encoding)
     return {chosen.name: compile_rules([chosen], resolver) for chosen in _chosen(grammar, rule)}
-
-
-def _split(path: PathLike) -> tuple[PathLike, str | None]:
-    """A file whose own name has a # is taken as it is."""
-    file, _, rule = os.fspath(path).rpartition("#")
-    if rule and not _exists(path) and _exists(file):
-        return file, rule.removeprefix("<").removesuffix(">")
-    return path, None
-
-
-def _exists(path: PathLike) -> bool:
-    return os.path.exists(path)  # noqa: PTH110 (Path.exists raises if a name is too long.)
 
 
 def _chosen(grammar: Grammar, name: str | None) -> list[Rule]:
