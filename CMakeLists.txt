@@ -16,6 +16,7 @@ nanobind_add_module(_wfstlm_kernel NOMINSIZE STABLE_ABI NB_SUPPRESS_WARNINGS
   csrc/ctc/bindings.cpp
   csrc/fst/bindings.cpp
   csrc/kenlm/bindings.cpp
+  csrc/kenlm/reader_bindings.cpp
   csrc/lexicon/bindings.cpp
   csrc/ngram/bindings.cpp
   csrc/ngram/hashed_bindings.cpp

@@ -21,6 +21,7 @@ void bind_hashed(nb::module_& m);
 void bind_fst(nb::module_& m);
 void bind_algebra(nb::module_& m);
 void bind_kenlm(nb::module_& m);
+void bind_word_readers(nb::module_& m);
 void bind_classes(nb::module_& m);
 void bind_lexicon(nb::module_& m);
 void bind_rescoring(nb::module_& m);

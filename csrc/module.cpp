@@ -18,6 +18,7 @@ NB_MODULE(_wfstlm_kernel, m) {
   bind_hashed(m);
   bind_algebra(m);
   bind_kenlm(m);
+  bind_word_readers(m);
   bind_classes(m);
   bind_lexicon(m);
   bind_rescoring(m);

@@ -10,23 +10,18 @@ from __future__ import annotations
 import enum
 import math
 import os
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from functools import total_ordering
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from wfstlm._runtime.arrays import LOG10
-from wfstlm._runtime.files import PathLike, name_of, opened, reading
+from wfstlm import _kernel
+from wfstlm._runtime.files import name_of, opened, reading
 from wfstlm.errors import InputError
 from wfstlm.formats.kenlm_binary import file as kenlm_file
 from wfstlm.formats.model_parts import longest_order
-from wfstlm.fst.automaton import Automaton
-from wfstlm.fst.interpolation import Interpolation
-from wfstlm.lm.model import Model as Loaded, as_model, model_parts
-from wfstlm.lm.scoring import NgramWalker, Scorer
-from wfstlm.text.vocabulary import BOS, EOS, UNKNOWN
+from wfstlm.lm.model import Model as Loaded, load, require_undamaged, scorer_of
+from wfstlm.lm.word_readers import PreparingReader, WordReader
 
 __all__ = [
     "ARPALoadComplain",
@@ -37,8 +32,6 @@ __all__ = [
     "Model",
     "State",
 ]
-
-_UNPREDICTED = {BOS: -99.0, UNKNOWN: -100.0}
 
 LoadMethod = enum.IntEnum(
     "LoadMethod", "LAZY POPULATE_OR_LAZY POPULATE_OR_READ READ PARALLEL_READ", start=0
@@ -75,14 +68,27 @@ class FullScoreReturn(NamedTuple):
     oov: bool
 
 
-@dataclass(order=True, unsafe_hash=True)
-class State:
+@total_ordering
+class State(_kernel.Context):
     """The context of the next word: as many earlier words as the model can still use.
 
     Equal states give equal scores to whatever follows. A new one has no context.
     """
 
-    _history: tuple[int, ...] = ()
+    def __eq__(self, other: object) -> bool:
+        return self._words == other._words if isinstance(other, State) else NotImplemented
+
+    def __lt__(self, other: State) -> bool:
+        return self._words < other._words if isinstance(other, State) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._words))
+
+    def __repr__(self) -> str:
+        return f"<State of {len(self._words)} words>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (), (vars(self), {"_words": self._words})
 
 
 class Model:
@@ -102,11 +108,26 @@ class Model:
             config: Is accepted, and has no effect.
         """
         self.path = os.fsencode(os.path.abspath(path))  # noqa: PTH100
+        self._loaded: Loaded | None = None  # A KenLM binary is read as it lies.
         try:
-            self._reader = _reader_of(os.fsdecode(path))
+            self._reader, self.order = self._open(os.fsdecode(path))
         except InputError as error:
             raise OSError(f"Cannot read model: {error}") from None
-        self.order: int = self._reader.order
+
+    def _open(self, path: str) -> tuple[WordReader, int]:
+        with opened(path) as file:
+            if file.head.startswith(kenlm_file.MAGIC):
+                with reading(file) as stream:
+                    binary = kenlm_file.read(stream, name_of(file))
+                return _kernel.binary_reader(binary.tables), len(binary.counts)
+            self._loaded = load(file)
+        require_undamaged(self._loaded)
+        scorer = scorer_of(self._loaded)
+        if (reader := scorer.word_reader) is None:
+            raise InputError(f"{name_of(path)} is not a plain n-gram model; use wfstlm.load")
+        if scorer.prepare.fields():
+            reader = PreparingReader(reader, scorer.prepare)
+        return reader, longest_order(scorer.description)
 
     def __repr__(self) -> str:
         return f"<Model from {os.path.basename(self.path)!r}>"  # noqa: PTH119
@@ -115,7 +136,7 @@ class Model:
         return Model, (self.path,)
 
     def __contains__(self, word: str | bytes) -> bool:
-        return self._reader.label(word) != self._reader.unknown
+        return self._reader.knows(word)
 
     def score(self, sentence: str | bytes, bos: bool = True, eos: bool = True) -> float:
         """Gives the log10 probability of a sentence.
@@ -128,7 +149,7 @@ class Model:
         Returns:
             The sum of its words' log10 probabilities.
         """
-        return self._reader.score(sentence, bos, eos)
+        return self._reader.score(sentence, bool(bos), bool(eos))
 
     def perplexity(self, sentence: str | bytes) -> float:
         """Gives the perplexity of one sentence.
@@ -139,7 +160,9 @@ class Model:
         Returns:
             10 to the power of −`score` / n, where n counts the words, known or not, and </s>.
         """
-        return math.pow(10, -self.score(sentence) / len(self._reader.labels(sentence, eos=True)))
+        return math.pow(
+            10, -self.score(sentence) / len(self._reader.full_scores(sentence, True, True))
+        )
 
     def full_scores(
         self, sentence: str | bytes, bos: bool = True, eos: bool = True
@@ -155,9 +178,7 @@ class Model:
             For each word, and then for </s> if `eos`: its log10 probability, the length of the
             n-gram that matched, and whether it is out of the vocabulary.
         """
-        state = State(self._reader.start if bos else ())
-        for label in self._reader.labels(sentence, eos):
-            yield (*self._advance(state, label, state),)
+        return iter(self._reader.full_scores(sentence, bool(bos), bool(eos)))
 
     def BeginSentenceWrite(self, state: State) -> None:
         """Sets a state to the start of a sentence.
@@ -165,7 +186,7 @@ class Model:
         Args:
             state: Is overwritten with the context <s>.
         """
-        state._history = self._reader.start
+        self._reader.begin_sentence(state)
 
     def NullContextWrite(self, state: State) -> None:
         """Sets a state to no context, so that the next word is scored as a unigram.
@@ -173,7 +194,7 @@ class Model:
         Args:
             state: Is overwritten with the empty context.
         """
-        state._history = ()
+        state._words = []
 
     def BaseScore(self, in_state: State, word: str | bytes, out_state: State) -> float:
         """Scores one word in a context, and moves the context on.
@@ -186,7 +207,7 @@ class Model:
         Returns:
             The word's log10 probability.
         """
-        return self._advance(in_state, self._reader.label(word), out_state).log_prob
+        return self._reader.base_score(in_state, word, out_state)
 
     def BaseFullScore(
         self, in_state: State, word: str | bytes, out_state: State
@@ -202,167 +223,7 @@ class Model:
             The word's log10 probability, the length of the n-gram that matched, and whether the
             word is out of the vocabulary.
         """
-        return self._advance(in_state, self._reader.label(word), out_state)
-
-    def _advance(self, before: State, label: int, after: State) -> FullScoreReturn:
-        log10, length, history = self._reader.advance((*before._history, label))
-        after._history = tuple(history)
-        return FullScoreReturn(log10, length, label == self._reader.unknown)
-
-
-def _reader_of(path: PathLike) -> _BinaryReader | _ParsedReader:
-    with opened(path) as file:
-        if not file.head.startswith(kenlm_file.MAGIC):
-            return _parsed_reader_of(file)
-        with reading(file) as stream:
-            return _BinaryReader(kenlm_file.read(stream, name_of(file)))
-
-
-class _BinaryReader:
-    """Finds words by their hashes, as KenLM does, so it needs no word list."""
-
-    unknown = 0
-
-    def __init__(self, file: kenlm_file.KenlmFile) -> None:
-        self._tables, self.order = file.tables, len(file.counts)
-        self.advance = file.tables.advance
-        self.start: tuple[int, ...] = (self.label("<s>"),)
-
-    def score(self, sentence: str | bytes, bos: bool, eos: bool) -> float:
-        return self._tables.score_text(_as_bytes(sentence), bool(bos), bool(eos))
-
-    def label(self, word: str | bytes) -> int:
-        return self._tables.find(_as_bytes(word))
-
-    def labels(self, sentence: str | bytes, eos: bool) -> list[int]:
-        return list(map(self._tables.find, _as_bytes(sentence).split() + [b"</s>"] * eos))
-
-
-def _as_bytes(text: str | bytes) -> bytes:
-    return text if isinstance(text, bytes) else text.encode()
-
-
-def _parsed_reader_of(path: PathLike) -> _ParsedReader:
-    model = as_model(path)
-    grammar = model_parts(model).grammar
-    if isinstance(grammar, Interpolation):
-        return _MixtureReader(model, grammar)
-    if not isinstance(grammar, Automaton) or not grammar.is_deterministic or model.order is None:
-        raise InputError(f"{name_of(path)} is not a plain n-gram model; use wfstlm.load")
-    return _AutomatonReader(model, NgramWalker(model.order, grammar))
-
-
-class _ParsedReader(ABC):
-    """For the files that `wfstlm.load` turns into automata."""
-
-    unknown = UNKNOWN
-    order: int
-    start: tuple[int, ...]
-
-    def __init__(self, model: Loaded) -> None:
-        self.model, self._scorer = model, Scorer(model_parts(model))
-
-    def score(self, sentence: str | bytes, bos: bool, eos: bool) -> float:
-        # For a plain sentence and a model with <unk>, our own convention gives the same.
-        is_plain = isinstance(sentence, str) and sentence.isprintable() and ">" not in sentence
-        if bos and eos and is_plain and self._scorer.has_unknown:
-            cost = self._scorer.quick_cost(cast(str, sentence), False)
-            if not math.isnan(cost):
-                return cost * LOG10
-        return self._total(self.labels(sentence, eos), bos)
-
-    def label(self, word: str | bytes) -> int:
-        text = word.decode(errors="replace") if isinstance(word, bytes) else word
-        label = self._scorer.vocabulary.tokenizer.find(self._scorer.prepare.spelling(text))
-        return label if label >= BOS else UNKNOWN
-
-    def labels(self, sentence: str | bytes, eos: bool) -> list[int]:
-        text = sentence.decode(errors="replace") if isinstance(sentence, bytes) else sentence
-        # KenLM splits at ASCII spaces only, as bytes do.
-        return [*map(self.label, self._scorer.prepare(text).encode().split()), *[EOS] * eos]
-
-    @abstractmethod
-    def advance(self, labels: tuple[int, ...]) -> tuple[float, int, Sequence[int]]:
-        """The last word's log10 probability, its n-gram's length, and the history after it."""
-
-    @abstractmethod
-    def _total(self, labels: list[int], bos: bool) -> float: ...
-
-
-class _AutomatonReader(_ParsedReader):
-    def __init__(self, model: Loaded, walker: NgramWalker) -> None:
-        super().__init__(model)
-        self.order, self._walker = walker.order, walker
-        self.start = self._shortest((BOS,))
-
-    def _total(self, labels: list[int], bos: bool) -> float:
-        a = self._walker.automaton
-        state, total = a.start if bos else a.empty, 0.0
-        for label in labels:
-            log10, state = self._follow(state, label)
-            total += log10
-        return total
-
-    def advance(self, labels: tuple[int, ...]) -> tuple[float, int, Sequence[int]]:
-        history, label = labels[:-1], labels[-1]
-        log10 = self._follow(self._walker.state(history), label)[0]
-        return log10, max(self._walker.step(history, label)[1], 1), self._shortest(labels)
-
-    def _shortest(self, history: tuple[int, ...]) -> tuple[int, ...]:
-        state = self._walker.state(history)
-        while history and self._walker.state(history[1:]) == state:
-            history = history[1:]
-        return history
-
-    def _follow(self, state: int, label: int) -> tuple[float, int]:
-        a = self._walker.automaton
-        cost, target, reader = a.kernel.match(state, label)
-        if reader >= 0 or label not in _UNPREDICTED:
-            return cost * LOG10, target if target >= 0 else a.empty
-        # KenLM has a unigram for these, which it reaches by backing off all the way.
-        cost = 0.0
-        while a.backoff[state] >= 0:
-            cost, state = cost + float(a.backoff_costs[state]), int(a.backoff[state])
-        return cost * LOG10 + _UNPREDICTED[label], a.start if label == BOS else a.empty
-
-
-class _MixtureReader(_ParsedReader):
-    """Its histories are not words, but a state of each of the mixture's models."""
-
-    def __init__(self, model: Loaded, mixture: Interpolation) -> None:
-        super().__init__(model)
-        self.order, self._mixture = longest_order(self._scorer.description), mixture
-        self.start = tuple(part.automaton.start for part in mixture.components)
-        self._empty = tuple(part.automaton.empty for part in mixture.components)
-
-    def advance(self, labels: tuple[int, ...]) -> tuple[float, int, Sequence[int]]:
-        history, label = labels[:-1] or self._empty, labels[-1]
-        states = np.array(history, np.int32)[:, None]
-        each, after = self._mixture.follow(states, np.array([label], np.int32))
-        probability = float((self._mixture.weights(states) * each).sum())
-        log10 = math.log10(probability) if probability else _UNPREDICTED.get(label, -math.inf)
-        length = max(
-            _match_length(part.automaton, state, label)
-            for part, state in zip(self._mixture.components, history, strict=True)
-            if not part.has_classes
-        )
-        return log10, length, after[:, 0].tolist()
-
-    def _total(self, labels: list[int], bos: bool) -> float:
-        history: Sequence[int] = self.start if bos else ()
-        total = 0.0
-        for label in labels:
-            log10, _, history = self.advance((*history, label))
-            total += log10
-        return total
-
-
-def _match_length(automaton: Automaton, state: int, label: int) -> int:
-    """Each step of back-off from the state that reads the word drops one word of its history."""
-    reader, length = automaton.kernel.match(state, label)[2], 1
-    while reader >= 0 and (reader := int(automaton.backoff[reader])) >= 0:
-        length += 1
-    return length
+        return FullScoreReturn._make(self._reader.base_full_score(in_state, word, out_state))
 
 
 LanguageModel = Model

@@ -27,8 +27,8 @@ class Passes {
     std::copy(tokens.begin(), tokens.end(), words_);
     words_[tokens.size] = kBos;
     read_unigrams(tokens.size, state);
-    for (size_t pass = 0; waiting_; ++pass) {
-      if (pass == kMaxOrder) return false;
+    for (pass_ = 2; waiting_; ++pass_) {
+      if (pass_ > kMaxOrder) return false;
       start_searches();
       narrow_searches();
       finish_searches();
@@ -40,6 +40,9 @@ class Passes {
     return add_up(tokens.size, costs);
   }
 
+  // In an n-gram model, read from the start of a sentence: that of the n-gram that read a token.
+  size_t length(size_t at) const { return steps_[at].length; }
+
  private:
   static constexpr float kNoCost = 0;
   static constexpr float kLeftOut = 0;  // Its address marks an unknown word that has no arc.
@@ -49,6 +52,7 @@ class Passes {
     size_t from;
     double backing_off;
     const float* cost;  // Its arc's, which is fetched once no pass can replace it.
+    size_t length;      // The pass that found that arc.
   };
 
   struct Probe {
@@ -69,9 +73,10 @@ class Passes {
       waiting += (state != empty_) & (word != kBos);
       const size_t place = word - lowest;  // Unigrams seldom leave a label out.
       if (word > kEos && place < labels.size && labels[place] == word) {
-        steps_[at] = {empty_, 0, &arrays_.costs[first + place]};
+        steps_[at] = {empty_, 0, &arrays_.costs[first + place], 1};
         state = automaton_.checked(arrays_.targets[first + place]);
       } else {
+        steps_[at].length = 1;
         state = read_alone(at, empty_);
       }
     }
@@ -139,7 +144,7 @@ class Passes {
         [&](size_t i) {
           const Probe& probe = *hit_[i];
           const size_t arc = probe.search.from;
-          steps_[probe.at] = {probe.state, 0, &arrays_.costs[arc]};
+          steps_[probe.at] = {probe.state, 0, &arrays_.costs[arc], pass_};
           set_state(probe.at + 1, automaton_.checked(arrays_.targets[arc]), waiting);
         });
     waiting_ = waiting;
@@ -158,7 +163,7 @@ class Passes {
           const size_t state = missed_[i]->state;
           Step& step = steps_[at];
           if (words_[at] == kEos && arrays_.finals[state] < kInfinity) {
-            step = {state, 0, &arrays_.finals[state]};
+            step = {state, 0, &arrays_.finals[state], pass_};
           } else if (static_cast<size_t>(arrays_.backoff[state]) == step.from) {
             step.from = state;
             step.backing_off += arrays_.backoff_costs[state];
@@ -179,12 +184,12 @@ class Passes {
   size_t read_alone(size_t at, size_t from) {
     const Label word = words_[at];
     if (word == kBos) {
-      steps_[at] = {from, 0, &kNoCost};
+      steps_[at] = {from, 0, &kNoCost, 1};
       return automaton_.start();
     }
     const auto match = automaton_.match(from, word);
     const bool is_left_out = word == kUnknown && match.reader < 0;
-    steps_[at] = {from, match.cost, is_left_out ? &kLeftOut : &kNoCost};
+    steps_[at] = {from, match.cost, is_left_out ? &kLeftOut : &kNoCost, steps_[at].length};
     return match.target < 0 ? empty_ : match.target;
   }
 
@@ -204,6 +209,7 @@ class Passes {
   const BasicAutomaton<Index>& automaton_;
   const typename BasicAutomaton<Index>::Arrays arrays_;
   const size_t empty_;
+  size_t pass_;
 
   // For each token, and for the place after the last.
   Label words_[kWindow + 1];
@@ -222,22 +228,22 @@ class Passes {
   size_t misses_;
 };
 
-// As for any grammar. Sentences that the passes cannot read are left to the Scorer.
+// As for any grammar, if the tokens start with <s>. Sentences that the passes cannot read are left
+// to the Scorer.
 template <class Index>
 std::vector<double> score(const BasicAutomaton<Index>& automaton, Span<Label> tokens, bool sum) {
   const Grammar& grammar = automaton;
-  const bool has_sentence = tokens.size && tokens[0] == kBos;
-  if (!has_sentence || !automaton.arrays().labels.size || !automaton.is_deterministic())
+  if (!automaton.arrays().labels.size || !automaton.is_deterministic())
     return score(grammar, tokens, sum);
   std::vector<double> costs(tokens.size);
   Passes<Index> passes(automaton);
-  size_t state = automaton.start();
+  size_t state = automaton.restart(0);
   size_t from = 0;
   while (from < tokens.size) {
     size_t to = std::min(from + passes.kWindow, tokens.size);
     const bool goes_past_end = to < tokens.size && tokens[to - 1] == kEos && tokens[to] != kBos;
     if (goes_past_end || !passes.read(tokens.slice(from, to), state, &costs[from])) {
-      while (tokens[from] != kBos)
+      while (from > 0 && tokens[from] != kBos)
         --from;
       to = std::find(tokens.begin() + to, tokens.end(), kBos) - tokens.begin();
       const std::vector<double> redone = score(grammar, tokens.slice(from, to), sum);

@@ -29,23 +29,10 @@ void each_word(std::string_view list, char end, Take take) {
   }
 }
 
-// The log10 probability of the last word, the length of its n-gram, and the history after it.
-nb::tuple advance(const Tables& tables, std::vector<Word> words) {
-  require(!words.empty() && *std::max_element(words.begin(), words.end()) < tables.words(),
-          "the state is that of another model");
-  Walker walker(tables);
-  walker.start(&words.back(), words.size() - 1);
-  const double log10 = walker.advance(&words.back());
-  const Match& match = walker.last_match();
-  words.erase(words.begin(), words.end() - match.history);
-  return nb::make_tuple(log10, match.length, words);
-}
-
 void bind_tables(nb::module_& m) {
   nb::class_<Tables>(m, "KenlmTables")
       .def_prop_ro("words", &Tables::words)
       .def_prop_ro("end", &Tables::end)
-      .def("find", [](const Tables& self, nb::bytes word) { return self.find_word(view(word)); })
       .def("find_all",
            [](const Tables& self, nb::bytes list) {
              std::vector<int32_t> words;
@@ -64,11 +51,7 @@ void bind_tables(nb::module_& m) {
              }
              return to_arrays(probabilities, backoffs);
            })
-      .def("is_in_a_bigram", &is_in_a_bigram)
-      .def("advance", &advance)
-      .def("score_text", [](const Tables& self, nb::bytes text, bool bos, bool eos) {
-        return score_text(self, view(text), bos, eos);
-      });
+      .def("has_own_unknown", &has_own_unknown);
 
   // The file's bytes are borrowed, so they are kept alive and never converted to a temporary.
   nb::class_<Probing, Tables>(m, "KenlmProbing")

@@ -1,38 +1,20 @@
-// Scores whole sentences straight from a KenLM file: as KenLM reads them, or as our labels.
+// Scores whole sentences of our labels straight from a KenLM file.
 #pragma once
 
 #include "kenlm/tables.hpp"
 
 namespace wfstlm::kenlm {
 
-// The log10 probability of a text that is split at ASCII spaces, as in KenLM's Python module.
-inline double score_text(const Tables& tables, std::string_view text, bool bos, bool eos) {
-  const auto is_space = [](char c) { return c == ' ' || (c >= '\t' && c <= '\r'); };
-  std::vector<Word> words;
-  words.reserve(text.size() / 2 + 3);
-  const auto add = [&](std::string_view word) {
-    words.push_back(tables.find_word(word));
-    tables.expect(&words.back(), std::min(words.size(), tables.order()));
-  };
-  if (bos) add("<s>");
-  for (size_t from = 0, to = 0; from < text.size(); from = ++to) {
-    while (to < text.size() && !is_space(text[to]))
-      ++to;
-    if (to > from) add(text.substr(from, to - from));
-  }
-  if (eos) add("</s>");
-  Walker walker(tables);
-  walker.start(words.data() + bos, bos);
-  float total = 0;  // In single precision, so that even a long text gets KenLM's own sum.
-  for (size_t i = bos; i < words.size(); ++i)
-    total += walker.advance(&words[i]);
-  return total;
-}
-
-inline bool is_in_a_bigram(const Tables& tables, Word word) {
-  require(word < tables.words(), "there is no such word");
+// Where an ARPA file has no <unk>, build_binary adds a stand-in. Its back-off weight is +0, which
+// otherwise marks the start of a bigram.
+inline bool has_own_unknown(const Tables& tables) {
+  constexpr Word kUnknownWord = 0;
+  constexpr float kStandInLog10 = -100;
+  Match unigram;
+  tables.match(&kUnknownWord, 1, unigram);
+  if (unigram.probability != kStandInLog10 || !unigram.history) return true;
   for (Word other = 0; other < tables.words(); ++other) {
-    const Word words[] = {other, word, other};
+    const Word words[] = {other, kUnknownWord, other};
     for (const Word* last : {words + 1, words + 2}) {
       Match match;
       tables.match(last, 2, match);

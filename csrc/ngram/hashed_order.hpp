@@ -84,6 +84,8 @@ class Order {
 
   const Line& bucket(size_t number) const { return buckets_[number]; }
 
+  void fetch(Place history, Label word) const { prefetch(&buckets_[bucket_of(history, word)]); }
+
   void fetch_spilt(Place history, Label word) const {
     prefetch(&spilt_[first_spilt_of(history, word, spilt_.size)]);
   }

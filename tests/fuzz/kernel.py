@@ -13,6 +13,8 @@ from wfstlm import _kernel
 from wfstlm.fst.arc_table import fst_header
 from wfstlm.text.vocabulary import RESERVED
 
+LETTERS = _kernel.Tokenizer("".join(f"{word}\n" for word in [*RESERVED, *"abc"]))
+
 
 def spoilt(rng, values, dtype):
     values = list(values)
@@ -62,6 +64,34 @@ def automaton(rng, states=None):
     )
 
 
+def read_words(rng, reader):
+    context = _kernel.Context()
+    context._words = ints(rng, rng.choice([0, 1, 3, 70]), 8).astype("u4").tolist()
+    words = rng.choices(["a", "b", "c", "x", "<s>", "</s>"], k=rng.choice([0, 3, 90]))
+    for word in words:
+        reader.base_score(context, word, context)
+    reader.score(" ".join(words), rng.random() < 0.7, rng.random() < 0.7)
+    reader.full_scores(" ".join(words), True, True)
+    reader.lengths(sentences(rng))
+
+
+def hashed(rng):
+    tables, places = [], np.arange(1, 9)
+    for is_top in [False, False, True][rng.randrange(4) :]:
+        size, buckets = rng.randrange(90), np.zeros(16 * rng.choice([8, 8, 8, 9, 2]), np.int32)
+        histories = spoilt(rng, rng.choices(places.tolist() or [1], k=size), "i4").view("u4")
+        columns = histories, ints(rng, size, 8), floats(rng, size, "f4"), floats(rng, size, "f4")
+        places, spilt = _kernel.fill_buckets(buckets, is_top, *columns)
+        tables.append(_kernel.HashedTable(spoilt(rng, buckets, "i4"), spoilt(rng, spilt, "i4")))
+    model = _kernel.HashedModel(floats(rng, 16, "f4"), tuple(tables))
+    each(
+        lambda: model.score(sentences(rng), True),
+        lambda: model.lengths(sentences(rng)),
+        lambda: model.ngrams(rng.randrange(6)),
+        lambda: read_words(rng, _kernel.word_reader(model, LETTERS, True)),
+    )
+
+
 def text(rng):
     tokenizer = _kernel.Tokenizer("".join(f"{word}\n" for word in [*RESERVED, "a", "b", "é" * 40]))
     fields = rng.choice([FIELDS, ["a", "b", "-1.5", "-2", "\n", "\n", "long-enough-to-hash"]])
@@ -80,6 +110,7 @@ def text(rng):
         ),
         lambda: automaton(rng).score_line(tokenizer, given, False),
         lambda: _kernel.Tokenizer(given).sorted(),
+        lambda: read_words(rng, _kernel.word_reader(automaton(rng), LETTERS, rng.random() < 0.5)),
     )
     assert _kernel.count_lines(given) == given.count("\n")
 
@@ -299,12 +330,12 @@ def kenlm(rng):
         lambda: table.join(*histories, keys, -floats(rng, 50, "f4"), rng.random() < 0.5),
         lambda: table.split(keys, rng.randrange(20)),
         lambda: _kernel.split_bigram_keys(keys, ints(rng, rng.randrange(100), 13)),
-        lambda: tables.advance(ints(rng, rng.randrange(7), 13).astype("u4").tolist()),
+        lambda: read_words(rng, _kernel.binary_reader(tables)),
         lambda: _kernel.KenlmScorer(tables, ints(rng, 8, 13), False).score(sentences(rng), True),
     )
 
 
 TARGETS = {
     f"kernel.{f.__name__}": f
-    for f in (text, ngrams, packed, kenlm, grammars, alignments, pairs, mixtures, exchange)
+    for f in (text, ngrams, packed, hashed, kenlm, grammars, alignments, pairs, mixtures, exchange)
 }

@@ -59,6 +59,7 @@ def use_model(folder, source):
         lambda: model.sample(1, max_words=4),
         lambda: model.prune(threshold=0.01).score("a"),
         lambda: model.compact().score("a"),
+        lambda: model.hashed().score("a"),
         lambda: model.save(folder / "out.arpa"),
         lambda: wfstlm.draw(model),
         lambda: model.nbest(pynini.union("a b", "a x", "c"), 2, beam=5),
@@ -119,6 +120,7 @@ def targets(folder):
     words = ["".join(letters) for letters in product("abc", repeat=4)]
     wide = [*TEXT, *(f"a b {word} a" for word in words)]
     wfstlm.build(wide, order=4).compact().save(folder / "packed.wlm")
+    wfstlm.build(wide, order=4).hashed().save(folder / "hashed.wlm")
     model.save(folder / "G.txt", backoff="kaldi")
     wfstlm.count(TEXT, folder / "counts")
     np.save(folder / "one.npy", LOGITS)
@@ -166,6 +168,7 @@ def targets(folder):
         },
         **sphinx.targets(folder, use_am, load),
         "packed": fuzz(folder / "packed.wlm", as_sound_container, load),
+        "hashed": fuzz(folder / "hashed.wlm", as_sound_container, load),
         "g2p": fuzz(RELEASED / "pairs.g2p", as_sound_container, use_g2p),
         "arpa": fuzz(folder / "lm.arpa", as_text, load),
         "gzip": fuzz(gzip.compress((folder / "lm.arpa").read_bytes(), mtime=0), as_bytes, load),

@@ -5,6 +5,7 @@ A file that is here is never written again; its results are what every later rel
 
 import json
 import tempfile
+from itertools import product
 from pathlib import Path
 from unittest import mock
 
@@ -51,6 +52,7 @@ def main(speech):
 
     tones.write_folder(speech, 40, seed=0)
     classes = {"classes": {"X": ["a b", "c"]}, "class_order": 2, "mix_weight": 0.4}
+    spilling = [" ".join(words) for words in product("abcd", repeat=3)]
     makers = {
         "phi.wlm": wfstlm.build(TEXT, lowercase=True).save,
         "vnsa.wlm": wfstlm.build(TEXT, method="vnsa", beta=0.7).save,
@@ -64,6 +66,7 @@ def main(speech):
         "compact-2.wlm": wfstlm.build(TEXT).compact().save,
         "monophones-2.am": train,
         "mixture-2.wlm": wfstlm.build(TEXT, induce=[2, 3], class_order=2, dev=TEXT[:3]).save,
+        "hashed-2.wlm": wfstlm.build([*TEXT, *spilling]).hashed().save,
         "wide-2.wlm": wide,
         "pairs.g2p": wfstlm.train_g2p(SPELLINGS, order=3).save,
     }

@@ -17,6 +17,7 @@ from wfstlm.cli.arguments import (
 from wfstlm.cli.output import print_fields
 from wfstlm.errors import naming
 
+_PRINTED_LINES = 10_000  # At a time.
 _FORMS = {
     "compact": "round the costs, for a far smaller .wlm",
     "hashed": "a .wlm that scores text fastest, with the same scores",
@@ -107,15 +108,19 @@ def score(args: Namespace) -> None:
     model = wfstlm.load(args.model, encoding=args.encoding)
     if not args.words:
         scores = model.scores(args.text, viterbi=args.viterbi, encoding=args.encoding)
-        sys.stdout.writelines(f"{value:.6f}\n" for value in scores.tolist())
+        for at in range(0, len(scores), _PRINTED_LINES):
+            values = tuple(scores[at : at + _PRINTED_LINES].tolist())
+            sys.stdout.write("%.6f\n" * len(values) % values)
         return
     for block in read_blocks(args.text, args.encoding):
         for number, line in enumerate(block.text.split("\n")[:-1], block.first_line):
             with naming(f"{block.source}:{number}"):
                 scored = model.word_scores(line, viterbi=args.viterbi)
-            for word, log10, order, oov in scored:
-                print(f"{word}\t{log10:.6f}\t{'OOV' if oov else order or '-'}")
-            print()
+            rows = (
+                f"{word}\t{log10:.6f}\t{'OOV' if oov else order or '-'}\n"
+                for word, log10, order, oov in scored
+            )
+            print("".join(rows))
 
 
 def ppl(args: Namespace) -> None:

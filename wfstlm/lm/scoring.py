@@ -22,6 +22,7 @@ from wfstlm.formats.model_parts import CompactParts, HashedParts, StoredModel, g
 from wfstlm.fst.automaton import Automaton
 from wfstlm.fst.interpolation import Interpolation
 from wfstlm.fst.nested import Grammar
+from wfstlm.lm.word_readers import WordReader, word_reader
 from wfstlm.text.corpus import Sentence, Text, blocks_of, encode, line_of
 from wfstlm.text.mismatches import look_up_mismatch
 from wfstlm.text.preparation import Preparation
@@ -107,6 +108,10 @@ class Scorer:
             return self.grammar.is_deterministic
         return isinstance(self.grammar, Interpolation)
 
+    @cached_property
+    def word_reader(self) -> WordReader | None:
+        return word_reader(self._model)
+
     def tokens(self, sentence: Sentence) -> Ints:
         block = Block(self.prepare(line_of(sentence)), "<sentence>", 1)
         return encode(self.vocabulary.tokenizer, block, keep_blank=True)
@@ -173,23 +178,19 @@ class Scorer:
         tokens = self.tokens(sentence)
         words = self.vocabulary.split(self.prepare(line_of(sentence)))
         words = [word for word in words if word not in ("<s>", "</s>")]
-        labels, orders = tokens.tolist(), list[int | None]([None] * (len(tokens) - 1))
-        if isinstance(self._model, KenlmParts | CompactParts | HashedParts):
-            orders = [*self._model.kernel.lengths(tokens)[1:]]
-        elif (
-            self.description.get("order")
-            and isinstance(self.grammar, Automaton)
-            and self.is_deterministic
-        ):
-            walker = NgramWalker(self.description["order"], self.grammar)
-            orders = [
-                walker.step(labels[max(i - walker.order, 0) : i], labels[i])[1]
-                for i in range(1, len(labels))
-            ]
         scores = (self.costs(tokens, viterbi)[1:] * LOG10 + 0.0).tolist()
+        orders = self._lengths(tokens)[1:]
         return list(
             map(WordScore, [*words, "</s>"], scores, orders, (tokens[1:] == UNKNOWN).tolist())
         )
+
+    def _lengths(self, tokens: Ints) -> Sequence[int | None]:
+        """Of each token's n-gram, where the model has such."""
+        if isinstance(self._model, KenlmParts | CompactParts | HashedParts):
+            return self._model.kernel.lengths(tokens)
+        if isinstance(self.word_reader, _kernel.WordReader):
+            return self.word_reader.lengths(tokens)
+        return [None] * len(tokens)
 
     def predict(self, prefix: Sentence, top: int | None) -> list[tuple[str, float]]:
         costs = self.grammar_kernel.predict(self.tokens(prefix)[:-1], len(self.vocabulary))
@@ -213,30 +214,6 @@ class Scorer:
                 f"the model's only in {mismatch.difference}; respell the text, or build with "
                 f"{mismatch.option}"
             )
-
-
-class NgramWalker(NamedTuple):
-    """Scores one word of a plain n-gram model from the words before it."""
-
-    order: int
-    automaton: Automaton
-
-    def state(self, history: Sequence[int]) -> int:
-        state = self.automaton.empty
-        for label in history:
-            target = (
-                self.automaton.start
-                if label == BOS
-                else self.automaton.kernel.match(state, label)[1]
-            )
-            state = target if target >= 0 else self.automaton.empty
-        return state
-
-    def step(self, history: Sequence[int], label: int) -> tuple[float, int]:
-        """The cost, and the length of the n-gram that matched: 0, at infinite cost, if none did."""
-        cost, _, reader = self.automaton.kernel.match(self.state(history), label)
-        suffixes = (history[len(history) - n :] for n in range(len(history) + 1))
-        return cost, next((len(h) + 1 for h in suffixes if self.state(h) == reader), 0)
 
 
 def _exp(cost: float) -> float:

@@ -38,10 +38,14 @@ class HashedNgrams(NamedTuple):
 
 def hash_ngrams(levels: list[Level], estimates: list[Estimate]) -> HashedNgrams:
     def weights(n: int) -> tuple[Costs, Costs]:
+        """A back-off cost of -0 marks an n-gram that makes no difference to the next word."""
         costs = cost_of(estimates[n].probabilities).astype(np.float32)
         if n + 1 == len(levels):
             return costs, np.zeros_like(costs)
-        return costs, cost_of(estimates[n + 1].backoff).astype(np.float32)
+        backoffs = cost_of(estimates[n + 1].backoff).astype(np.float32)
+        is_history = backoffs != 0
+        is_history[levels[n + 1].history] = True
+        return costs, np.where(is_history, backoffs, np.float32(-0.0))
 
     labels = len(levels[0].words)
     places: NDArray[np.uint32] = np.arange(1, labels + 1, dtype=np.uint32)

@@ -27,9 +27,7 @@ class OpenedModel:
     def __init__(self, scorer: Any, unigrams: Iterable[str] | None, key: str | None = None) -> None:
         """`scorer` is a `Model` of KenLM's module or of ours."""
         self.scorer, self.path = scorer, Path(os.fsdecode(scorer.path))
-        reader = getattr(scorer, "_reader", None)
-        is_parsed = isinstance(reader, kenlm._ParsedReader)
-        self.model = scorer._reader.model if is_parsed else as_model(self.path)
+        self.model = getattr(scorer, "_loaded", None) or as_model(self.path)
         self.unigrams = frozenset(self.model.words)
         if given := set(unigrams or ()):
             known = self.unigrams & given

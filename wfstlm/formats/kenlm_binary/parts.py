@@ -15,8 +15,6 @@ from wfstlm.formats.kenlm_binary.file import KenlmFile, naming_damage
 from wfstlm.fst.automaton import Automaton
 from wfstlm.text.vocabulary import Vocabulary
 
-_STAND_IN_UNKNOWN = -100  # What build_binary gives <unk> if the ARPA file has none.
-
 QUICK_RECOVERY_NGRAMS = 2_000_000  # A binary with more is worth converting.
 
 
@@ -38,7 +36,7 @@ class KenlmParts:
             text = _decoded(file.word_list, encoding, file.name)
             numbers = file.tables.find_all(file.word_list)
             self.vocabulary, self._labels = _vocabulary(text, numbers)
-            self.has_unknown = _has_own_unknown(file.tables)
+            self.has_unknown = file.tables.has_own_unknown()
             # As in KenLM, a model that lacks <s> or </s> reads it as <unk>, which is word 0.
             words = np.zeros(len(self.vocabulary), np.int32)
             words[self._labels] = numbers
@@ -109,9 +107,3 @@ def _vocabulary(text: str, numbers: Ints) -> tuple[Vocabulary, Ints]:
         raise Malformed("its word list does not match its words' hashes")
     vocabulary, labels = Vocabulary.sorting(tokenizer)
     return vocabulary, labels[met]
-
-
-def _has_own_unknown(tables: _kernel.KenlmTables) -> bool:
-    """The stand-in has a back-off weight of +0, which otherwise marks the start of a bigram."""
-    log10, _, history = tables.advance((0,))
-    return log10 != _STAND_IN_UNKNOWN or not history or tables.is_in_a_bigram(0)
