@@ -4,7 +4,7 @@ ROOT := .
 .DEFAULT_GOAL := bench
 include recipes/install.mk
 
-JOBS ?= text pruning mixtures binaries lattices growth induction ctc drop_in long_runs static compact sphinx sphinx_english g2p g2p_speech
+JOBS ?= text scoring pruning mixtures binaries lattices growth induction ctc drop_in long_runs static compact sphinx sphinx_english g2p g2p_speech
 PEERS := exp/peers
 .PHONY: bench peers
 .NOTPARALLEL:
@@ -41,7 +41,7 @@ export CORPUS
 ifneq ($(filter ctc drop_in long_runs static compact,$(JOBS)),)
 bench: $(CTC)/novels.arpa $(CTC)/letters/test.npz
 endif
-ifneq ($(filter sphinx_english pruning mixtures,$(JOBS)),)
+ifneq ($(filter scoring sphinx_english pruning mixtures,$(JOBS)),)
 bench: $(CTC)/data/novels.train.txt
 endif
 ifneq ($(filter ctc compact,$(JOBS)),)

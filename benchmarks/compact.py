@@ -13,7 +13,7 @@ from pathlib import Path
 import wfstlm
 from benchmarks import decoders
 from benchmarks.measure import REPEATS, WFSTLM, WORK, heading, printed, require, row, run
-from benchmarks.tasks import LETTERS, PHONES, TASKS, TRAINING_TEXT, Task
+from benchmarks.tasks import LETTERS, PHONES, TASKS, Task, halves
 from benchmarks.texts import saved
 from wfstlm.lm.model import model_parts
 
@@ -55,8 +55,7 @@ def compare(task: Task, plain: Path) -> None:
 
 def main(plain: Path = PLAIN) -> None:
     if plain == PLAIN:
-        sentences = TRAINING_TEXT.read_text().splitlines()
-        text = saved("half.txt", sentences[: len(sentences) // 2])
+        text = saved("half.txt", halves()[0])
         run([*WFSTLM, "build", text, "--order", "5", "-o", plain])
     run([*WFSTLM, "convert", plain, COMPACT, "--compact"])
     heading("Emissions", "Model", "File", "WER", "Ready in", "Decoding", "Peak")

@@ -15,6 +15,7 @@ import wfstlm
 
 WORK, PEERS = Path("exp/benchmarks"), Path("exp/peers/bin")
 WFSTLM = [sys.executable, "-m", "wfstlm"]
+ONE_CORE = ["taskset", "-c", "0"]
 REPEATS = int(os.environ.get("REPEATS", "3"))
 Command = Sequence[str | Path]
 

@@ -18,6 +18,13 @@ FOLDER = WORK / "ctc"
 ARPA, TRAINING_TEXT = FOLDER / "novels.arpa", FOLDER / "data/novels.train.txt"
 
 
+def halves() -> tuple[list[str], list[str]]:
+    """The sentences of the first half of the novels, and of the second."""
+    require(TRAINING_TEXT.exists(), "run `make bench JOBS=scoring` first")
+    sentences = TRAINING_TEXT.read_text().splitlines()
+    return sentences[: len(sentences) // 2], sentences[len(sentences) // 2 :]
+
+
 class Errors(NamedTuple):
     wer: float
     unknown_right: int  # Of the reference's words that the language model lacks.

@@ -1,10 +1,7 @@
-"""Building, converting and scoring, beside KenLM and Kaldi's arpa2fst."""
+"""Building and converting, beside KenLM and Kaldi's arpa2fst."""
 
-import re
 import time
-import timeit
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import kenlm
@@ -15,7 +12,6 @@ from benchmarks import texts
 from benchmarks.measure import (
     COMPARED,
     PEERS,
-    REPEATS,
     WFSTLM,
     WORK,
     Command,
@@ -23,27 +19,16 @@ from benchmarks.measure import (
     compared,
     heading,
     in_turn,
-    printed,
     require,
     row,
     run,
     writing,
 )
 
-TEXT, THEIR_ARPA, PROBING, TRIE, OUR_ARPA, MODEL, CONVERTED, COMPACT = (
+TEXT, THEIR_ARPA, PROBING, OUR_ARPA, MODEL, CONVERTED = (
     WORK / f"gcide.{end}"
-    for end in (
-        "txt",
-        "lmplz.arpa",
-        "probing",
-        "trie",
-        "arpa",
-        "wlm",
-        "converted.wlm",
-        "compact.wlm",
-    )
+    for end in ("txt", "lmplz.arpa", "probing", "arpa", "wlm", "converted.wlm")
 )
-ONE_CORE = ["taskset", "-c", "0"]
 
 
 def build(output: Path, order: int = 5) -> Callable[[], Measurement]:
@@ -71,35 +56,6 @@ def building(probes: list[str]) -> None:
     row("ARPA to a model", "build_binary", *compared(converted, binary))
 
 
-def scoring(job: str, peer: str, model: Path, binary: Path, tolerance: float) -> None:
-    ours = partial(run, [*ONE_CORE, *WFSTLM, "ppl", model, TEXT])
-    theirs = partial(run, [*ONE_CORE, PEERS / "query", "-v", "summary", binary], TEXT)
-    times, found = in_turn(ours, theirs, repeats=2 * REPEATS + 1), their_perplexity()
-    own = wfstlm.load(model).perplexity(TEXT).perplexity
-    require(np.isclose(own, found, rtol=tolerance), f"the perplexities are {own} and {found}")
-    sizes = (f"{path.stat().st_size / 1e6:.0f} MB" for path in (model, binary))
-    row(f"{job} ({next(sizes)})", f"{peer} ({next(sizes)})", *compared(*times))
-
-
-def their_perplexity() -> float:
-    return float(re.findall(r"excluding OOVs:\s+(\S+)", printed())[0])
-
-
-def from_python(name: str, sentences: list[str]) -> None:
-    def timed(work: Callable[[], object]) -> Callable[[], Measurement]:
-        return lambda: Measurement(timeit.timeit(work, number=1))
-
-    ours, theirs = wfstlm.load(MODEL), kenlm.Model(str(PROBING))
-    single, batch, peer = in_turn(
-        timed(lambda: list(map(ours.score, sentences))),
-        timed(lambda: ours.scores(sentences)),
-        timed(lambda: list(map(theirs.score, sentences))),
-        repeats=2 * REPEATS + 1,
-    )
-    row(f"Python, {name} sentences, one at a time", "kenlm", *compared(single, peer))
-    row(f"Python, {name} sentences, a batch", "kenlm", *compared(batch, peer))
-
-
 def graph(probes: list[str]) -> None:
     arpa, ours, theirs, words = (WORK / n for n in ("3.arpa", "G.fst", "kaldi.fst", "words.txt"))
     build(arpa, 3)()
@@ -123,26 +79,8 @@ def main() -> None:
     texts.saved(TEXT.name, lines)
     heading("Job", "Peer", *COMPARED)
     building(probes := lines[::100] + held_out[::5])
-    scoring("Score the text, one core", "query, probing", MODEL, PROBING, 1e-5)
-    run([*WFSTLM, "convert", MODEL, COMPACT, "--compact"])
-    run([PEERS / "build_binary", "-q", "8", "-b", "8", "trie", THEIR_ARPA, TRIE])
-    scoring("The same, compact", "query, trie -q 8 -b 8", COMPACT, TRIE, 0.02)
-    from_python("training", lines[::5])
-    from_python("held-out", held_out)
     graph(probes)
-
-    exact, compact = (wfstlm.load(m).perplexity(held_out).perplexity for m in (MODEL, COMPACT))
-    run([PEERS / "query", "-v", "summary", TRIE], texts.saved("held-out.txt", held_out))
-    print(
-        f"\nHeld-out perplexity: {exact:.3f}; compact {compact / exact - 1:+.3%}; "
-        f"KenLM's trie {their_perplexity() / exact - 1:+.3%}."
-    )
-    start, first = in_turn(
-        partial(run, [*WFSTLM, "--help"]),
-        partial(run, [*WFSTLM, "score", MODEL, texts.saved("one.txt", held_out[:1])]),
-        repeats=2 * REPEATS + 1,
-    )
-    print(f"--help: {start.seconds:.2f} s. Open the model, score a line: {first.seconds:.2f} s.")
+    print(f"\nThe model has {CONVERTED.stat().st_size / 1e6:.0f} MB.")
 
 
 if __name__ == "__main__":
