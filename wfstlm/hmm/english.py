@@ -121,7 +121,7 @@ def _has_only_letters(word: str) -> bool:
 
 
 def language_model() -> Model:
-    """Sorting the trie's n-grams is half the time of starting, so they are kept in our own form."""
+    """Sorting the trie's n-grams is a quarter of a start, so they are kept in our own form."""
     path = _cache_path(files().lm, ".wlm")
     with suppress(InputError):  # It is absent, damaged or of a later release.
         kept = load(path)
