@@ -40,12 +40,14 @@ def static_graph(model: wfstlm.Model, folder: Path, penalty: float) -> tuple[Pat
     return graph, float(note.read_text())
 
 
-def lossless(contender: Contender, weights: Settings) -> Settings:
-    """The narrowest beams that give the very words of wide ones on the development set.
+def no_more_errors(contender: Contender, weights: Settings) -> Settings:
+    """The narrowest beams that make as few errors on the development set as its tuned ones."""
+    best = contender.tuned(weights)
+    return contender.narrowed(best, contender.dev_wer(best))
 
-    An equal error rate would be a weaker test: on so little speech, lucky errors of the search
-    hide unlucky ones.
-    """
+
+def same_words(contender: Contender, weights: Settings) -> Settings:
+    """The narrowest beams that give the very words of wide ones on the development set."""
     settings = weights | WIDE
     words, _ = contender.ask("dev", settings)
     for name, axis in GRIDS[contender.name].beams.items():
@@ -56,6 +58,13 @@ def lossless(contender: Contender, weights: Settings) -> Settings:
     return settings
 
 
+CRITERIA = {
+    "No more errors": no_more_errors,
+    "The same words": same_words,
+    "Wide": lambda _, weights: weights | WIDE,
+}
+
+
 def compare(model: wfstlm.Model) -> None:
     """Both start from a model in their own format, and have the same weights."""
     folder = FOLDER / str(len(model.words))
@@ -63,31 +72,33 @@ def compare(model: wfstlm.Model) -> None:
     model.save(lm := folder / "lm.wlm")
     with Contender("wfstlm", LETTERS, lm) as ours:
         best = ours.tuned({"unknown_penalty": math.inf})  # A static graph has no unknown words.
-        own = lossless(ours, best)
+        weights = {name: value for name, value in best.items() if name not in WIDE}
+        our_choices = [choose(ours, weights) for choose in CRITERIA.values()]
     graph, building = static_graph(model, folder, best["word_penalty"] / best["lm_weight"])
     with Contender("Kaldi", LETTERS, graph) as theirs:
-        other = lossless(theirs, {"lm_weight": best["lm_weight"]})
-    ready = seconds_to_start("wfstlm", lm, own)
-    their_ready = building + seconds_to_start("Kaldi", graph, other)
-    # New processes, whose peaks owe nothing to the tuning.
-    with Contender("wfstlm", LETTERS, lm) as ours, Contender("Kaldi", LETTERS, graph) as theirs:
-        times = in_turn(partial(ours.timed, "test", own), partial(theirs.timed, "test", other))
-        results = ours.recall("test", own), theirs.recall("test", other)
-        wide = ours.recall("test", own | WIDE), theirs.recall("test", other | WIDE)
-    row(
-        f"{len(model.words):,} words, {model.info()['ngrams']:,} n-grams",
-        *(f"{result.errors.wer:.2f}%" for result in results),
-        *compared(*times),
-        f"{ready:.1f} s against {their_ready:.0f} s",
-        " against ".join(f"{result.errors.wer:.2f}%" for result in wide),
-        f"{shown(own)} against {shown(other)}",
-    )
+        weights = {"lm_weight": best["lm_weight"]}
+        their_choices = [choose(theirs, weights) for choose in CRITERIA.values()]
+    ready = seconds_to_start("wfstlm", lm, our_choices[0])
+    their_ready = building + seconds_to_start("Kaldi", graph, their_choices[0])
+    for criterion, own, other in zip(CRITERIA, our_choices, their_choices, strict=True):
+        # New processes, whose peaks owe nothing to the tuning.
+        with Contender("wfstlm", LETTERS, lm) as ours, Contender("Kaldi", LETTERS, graph) as theirs:
+            times = in_turn(partial(ours.timed, "test", own), partial(theirs.timed, "test", other))
+            results = ours.recall("test", own), theirs.recall("test", other)
+        row(
+            f"{len(model.words):,} words, {model.info()['ngrams']:,} n-grams",
+            criterion,
+            *(f"{result.errors.wer:.2f}%" for result in results),
+            *compared(*times),
+            f"{ready:.1f} s against {their_ready:.0f} s",
+            f"{shown(own)} against {shown(other)}",
+        )
 
 
 def main() -> None:
     sentences = TRAINING_TEXT.read_text().splitlines()
-    notes = "Ready after", "WER at wide beams", "Settings"
-    heading("Trigram of the novels", "Our WER", "Their WER", *COMPARED, *notes)
+    columns = "Beams", "Our WER", "Their WER", *COMPARED, "Ready after", "Settings"
+    heading("Trigram of the novels", *columns)
     for eighths, words in ((1, 12_766), (5, 50_000)):
         text = [sentence for i, sentence in enumerate(sentences) if i % 8 < eighths]
         compare(wfstlm.build(text, order=3, top=words))
