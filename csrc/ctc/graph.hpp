@@ -91,6 +91,9 @@ class CtcGraph {
     return speller_ ? speller_->final_cost(state) : 0;
   }
 
+  // False for most columns that no arc of this state reads, which spares a search among its arcs.
+  bool may_read(int32_t state, int32_t column) const { return columns_[state] & bit_of(column); }
+
   const Network& network;
   std::vector<uint8_t> roles;
   std::vector<int32_t> silent;
@@ -100,13 +103,17 @@ class CtcGraph {
   std::vector<Growth> growth;
 
  private:
+  static uint32_t bit_of(int32_t column) { return 1u << (column & 31); }
+
   void spell_prefixes() {
     const auto states = static_cast<int32_t>(network.finals.size());
     spelt.assign(states, {speller_ ? static_cast<int32_t>(speller_->start()) : 0, 0});
     growth.resize(states);
+    columns_.resize(states);
     for (int32_t state = 0; state < states; ++state) {
       for (const Network::Arc& arc : network.arcs_of(state)) {
         require(arc.word ? arc.target == 0 : arc.target > state, "an arc leads backwards");
+        if (arc.input) columns_[state] |= bit_of(arc.input - 1);
         if (arc.word || growth[arc.target].column >= 0) continue;
         growth[arc.target] = {state, arc.input - 1};
         spelt[arc.target] = spelt_on(spelt[state], arc.input - 1);
@@ -114,6 +121,7 @@ class CtcGraph {
     }
   }
 
+  std::vector<uint32_t> columns_;  // For each state, the bits of those that it reads.
   std::vector<int32_t> unit_offsets_;
   std::vector<Label> units_;
   std::vector<Label> twins_;

@@ -64,6 +64,12 @@ class CtcMoves {
     return token;
   }
 
+  // If not, `read` would give nothing. That is the usual answer with a closed vocabulary.
+  bool may_read(const CtcToken& token, int32_t column) const {
+    if (weights_.leaves_network || hot_.network || !token.is_in_word()) return true;
+    return graph_.may_read(token.state, column);
+  }
+
   // Calls `take` with what a token becomes by a new column. It may leave out ranks above `bound`.
   template <class Take>
   void read(const CtcToken& token, int32_t column, double cost, const double& bound, Take take) {
@@ -102,9 +108,9 @@ class CtcMoves {
       }
     }
     const bool is_inside = token.state != CtcToken::kOutside;
-    if (is_inside) {
+    if (is_inside && graph_.may_read(token.state, column)) {
       if (const Network::Arc* arc = arc_reading(graph_.network, token.state, column)) {
-        enter(next, arc->target);
+        enter(next, *arc);
         arrive(next);
         return;
       }
@@ -182,6 +188,7 @@ class CtcMoves {
       states.push_back(contexts_[token.context].state);
     contexts_.clear();
     recent_.assign(kRecent, {});
+    steps_.assign(kSteps, {});
     for (size_t i = 0; i < live.size(); ++i)
       live[i].context = contexts_.number(states[i]);
   }
@@ -189,12 +196,20 @@ class CtcMoves {
  private:
   static constexpr size_t kCachedContexts = 1 << 13;
   static constexpr size_t kRecent = 1 << 12;
+  static constexpr size_t kSteps = 1 << 10;
 
   // Most look-aheads only rule an arc out, and are asked for again in the next frames.
   struct Recent {
     int32_t state = -1;
     int32_t context = 0;
     float cost = 0;
+  };
+
+  // A word that can end in one frame mostly can in the next.
+  struct Step {
+    Label label = 0;
+    int32_t context = -1;
+    Move move{};
   };
 
   // A weight of zero must not turn "impossible" into NaN.
@@ -235,9 +250,9 @@ class CtcMoves {
     return std::min(ahead_of_word(0, context, known), weighted(contexts_[context].final_cost));
   }
 
-  void enter(CtcToken& token, int32_t state) {
-    if (!(graph_.network.reach[state] == graph_.network.reach[token.state]))
-      token.known = known_cost(state, token.context);
+  void enter(CtcToken& token, const Network::Arc& arc) {
+    const int32_t state = arc.target;
+    if (arc.narrows) token.known = known_cost(state, token.context);
     token.state = state;
     token.ahead = ahead_of_word(state, token.context, token.known);
     token.cost += token.ahead;
@@ -287,14 +302,20 @@ class CtcMoves {
     return true;
   }
 
-  void steps(int32_t context, Label label, Moves& out) const {
+  void steps(int32_t context, Label label, Moves& out) {
     if (label == kUnknown) {
       out = contexts_[context].unknown;
       return;
     }
     out.clear();
+    Step& known = steps_[(label + context * 0x9E3779B1u) % kSteps];
+    if (known.label == label && known.context == context) {
+      out.push_back(known.move);
+      return;
+    }
     for (const Move& move : contexts_[context].closure)
       grammar_.step(move, label, out);
+    if (out.size() == 1) known = {label, context, out[0]};
   }
 
   void add_endings(const CtcToken& token, Label word, Label label, int32_t target, double cost) {
@@ -361,6 +382,7 @@ class CtcMoves {
   int32_t first_hot_;
   HotWords hot_;
   std::vector<Recent> recent_{kRecent};
+  std::vector<Step> steps_{kSteps};
   Moves moves_;
   std::vector<Ending> endings_;
   std::vector<CtcToken> paths_;

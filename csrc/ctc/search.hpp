@@ -138,7 +138,7 @@ class CtcSearch : public Guarded {
         take(lasting, false);
         continue;
       }
-      go_on(token);
+      if (moves_.may_read(token, column)) go_on(token);
       if (token.place >= (role & kMayOpen ? Place::kInWord : Place::kAtPossibleEnd))
         end_word(token, bound_ - cost, words_);
     }
@@ -231,31 +231,29 @@ class CtcSearch : public Guarded {
 
   // Makes the next frame's tokens the present ones, sorted by rank.
   void prune() {
-    tokens_.clear();
     is_resting_ = true;
+    ranking_.clear();
     for (const CtcToken& token : next_.tokens) {
       if (!(token.rank() <= bound_)) continue;
       require(token.cost > -1e30, "a cost is NaN or far below 0");
-      tokens_.push_back(token);
+      ranking_.add(token);
       is_resting_ &= token.last == CtcToken::kBlank;
     }
-    const auto by_rank = [](const CtcToken& a, const CtcToken& b) { return a.rank() < b.rank(); };
-    std::sort(tokens_.begin(), tokens_.end(), by_rank);
+    tokens_.clear();
     // Hot words have a quota of their own.
     size_t counts[2] = {0, 0};
-    size_t kept = 0;
     double first_cut = kInfinity;
     least_ = kInfinity;
-    for (const CtcToken& token : tokens_) {
+    for (const Ranking::Entry& entry : ranking_.sorted()) {
+      const CtcToken& token = *entry.token;
       const bool is_hot = moves_.is_hot(token);
       if (++counts[is_hot] <= beams_.max_active) {
         if (!is_hot) least_ = std::min(least_, token.cost);
-        tokens_[kept++] = token;
+        tokens_.push_back(token);
       } else if (!is_hot) {
         first_cut = std::min(first_cut, token.rank());
       }
     }
-    tokens_.resize(kept);
     // Few tokens that cost much more than these would survive the next cut.
     beam_ = beams_.beam;
     if (first_cut < kInfinity)
@@ -276,6 +274,7 @@ class CtcSearch : public Guarded {
   WordGraph words_;
   std::vector<CtcToken> tokens_;
   NextTokens next_;
+  Ranking ranking_;
   std::vector<CtcToken> ended_;  // After the words that end before the present column.
   RowTable ended_numbers_{2};
   size_t active_ = 0;

@@ -1,6 +1,8 @@
 // The hypotheses of a CTC search, and how those with the same future are merged.
 #pragma once
 
+#include <numeric>
+
 #include "common.hpp"
 
 namespace wfstlm {
@@ -96,6 +98,69 @@ class NextTokens {
   std::vector<Slot> slots_;
   size_t first_ = 0;  // Of this column.
   uint64_t round_ = 1;
+};
+
+// Sorts tokens by rank, leaving ties in their order. Comparisons would go either way and be
+// mispredicted, so many tokens are first dealt into buckets, after which few are out of place.
+class Ranking {
+ public:
+  struct Entry {
+    double rank;
+    const CtcToken* token;
+
+    bool operator<(const Entry& other) const { return rank < other.rank; }
+  };
+
+  void clear() { entries_.clear(); }
+  void add(const CtcToken& token) { entries_.push_back({token.rank(), &token}); }
+
+  const std::vector<Entry>& sorted() {
+    if (entries_.size() > kFew && !deal()) {
+      std::stable_sort(entries_.begin(), entries_.end());
+      return entries_;
+    }
+    for (size_t i = 1; i < entries_.size(); ++i) {
+      const Entry entry = entries_[i];
+      size_t place = i;
+      for (; place && entry < entries_[place - 1]; --place)
+        entries_[place] = entries_[place - 1];
+      entries_[place] = entry;
+    }
+    return entries_;
+  }
+
+ private:
+  static constexpr size_t kFew = 12;
+  static constexpr size_t kFullBucket = 64;
+
+  // False, with nothing done, if the ranks are too bunched for that to help.
+  bool deal() {
+    double least = kInfinity;
+    double most = -kInfinity;
+    for (const Entry& entry : entries_) {
+      least = std::min(least, entry.rank);
+      most = std::max(most, entry.rank);
+    }
+    if (!std::isfinite(most - least)) return false;
+    const size_t buckets = 4 * entries_.size();
+    const double scale = static_cast<double>(buckets - 1) / (most - least + 1e-6);
+    const auto bucket = [&](const Entry& entry) {
+      return static_cast<uint32_t>((entry.rank - least) * scale);
+    };
+    starts_.assign(buckets + 1, 0);
+    for (const Entry& entry : entries_)
+      if (++starts_[bucket(entry) + 1] > kFullBucket) return false;
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    dealt_.resize(entries_.size());
+    for (const Entry& entry : entries_)
+      dealt_[starts_[bucket(entry)]++] = entry;
+    entries_.swap(dealt_);
+    return true;
+  }
+
+  std::vector<Entry> entries_;
+  std::vector<Entry> dealt_;
+  std::vector<uint32_t> starts_;
 };
 
 }  // namespace wfstlm
