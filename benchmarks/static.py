@@ -58,11 +58,11 @@ def same_words(contender: Contender, weights: Settings) -> Settings:
     return settings
 
 
-CRITERIA = {
-    "No more errors": no_more_errors,
-    "The same words": same_words,
-    "Wide": lambda _, weights: weights | WIDE,
-}
+def wide(_: Contender, weights: Settings) -> Settings:
+    return weights | WIDE
+
+
+CRITERIA = {"No more errors": no_more_errors, "The same words": same_words, "Wide": wide}
 
 
 def compare(model: wfstlm.Model) -> None:
