@@ -89,6 +89,6 @@ def _spans(a: CanonicalAutomaton, length: int) -> Iterator[tuple[int, int]]:
     first, last = a.first_states[length : length + 2]
     for offsets in windows_of(a.offsets[first:last]):
         rows = offsets + np.arange(len(offsets))
-        starts = np.unique(np.searchsorted(rows, np.arange(rows[0], rows[-1] + 1, sizes.ARPA_ROWS)))
-        yield from pairwise([*(first + starts).tolist(), int(first) + len(offsets)])
+        starts = first + np.searchsorted(rows, np.arange(rows[0], rows[-1] + 1, sizes.ARPA_ROWS))
+        yield from pairwise([*sorted(set(starts.tolist())), int(first) + len(offsets)])
         first += len(offsets)

@@ -19,6 +19,7 @@ from wfstlm._runtime import limits, sizes
 from wfstlm._runtime.arrays import Bools, Floats, Ints
 from wfstlm._runtime.files import Block, PathLike, name_of, read_blocks
 from wfstlm._runtime.guard import protect_if_open
+from wfstlm._runtime.parallel import parts_of
 from wfstlm.errors import InputError, notice
 from wfstlm.text.vocabulary import BOS, EOS, RESERVED, Vocabulary
 
@@ -135,7 +136,9 @@ def read_corpus(
     reader = TextReader(text, encoding, weighted, prepare, known)
     tokens, weights = map(np.concatenate, zip(*reader, strict=True))
     vocabulary, labels = reader.vocabulary()
-    return Corpus(vocabulary, labels[tokens], weights if weighted else None)
+    for part in parts_of(len(tokens)):
+        tokens[part] = labels.take(tokens[part])
+    return Corpus(vocabulary, tokens, weights if weighted else None)
 
 
 def _take_weights(block: Block, weights: list[float]) -> Block:

@@ -18,6 +18,7 @@ import numpy as np
 from wfstlm import _kernel
 from wfstlm._runtime.arrays import Ints
 from wfstlm._runtime.disk_arrays import Column, mapped, take
+from wfstlm._runtime.parallel import in_order
 from wfstlm.fst.automaton import index_type
 from wfstlm.ngram.sharded.counting import CountingOptions, Shard, word_tallies
 from wfstlm.ngram.sharded.resources import Resources
@@ -84,8 +85,8 @@ def number(
         borrowed = slice(1, each.shard.borrowed + 1)
         each.histories[borrowed] = before.histories[borrowed]
         each.states[borrowed] = before.states[borrowed]
-    for length in range(1, counting.order - 1):
-        _rank(numbered, length, counting.labels, resources)
+    rank = partial(_rank, numbered, counting.labels, resources)
+    list(in_order(rank, range(1, counting.order - 1), resources.threads))
     first_states, arcs = np.append(states[:, 0], sizes[1].sum()), int(sizes[2].sum())
     after_word = np.zeros(counting.labels, index_type(int(first_states[-1]), arcs))
     for each in numbered:
@@ -113,7 +114,7 @@ def _sizes(shards: list[Shard], orders: int, unigram_arcs: int) -> Ints:
     return sizes
 
 
-def _rank(numbered: list[NumberedShard], length: int, labels: int, resources: Resources) -> None:
+def _rank(numbered: list[NumberedShard], labels: int, resources: Resources, length: int) -> None:
     totals = word_tallies([each.shard for each in numbered], length, labels).astype(np.int64)
     totals[EOS] = 0  # It ends no history.
     following = np.cumsum(totals) - totals
@@ -123,8 +124,8 @@ def _rank(numbered: list[NumberedShard], length: int, labels: int, resources: Re
             each.ranks[length] = numbered[i - 1].ranks[length]
             continue
         words = order.last_words[:]
-        each.ranks[length] = resources.store.keep(following[words])
-        following[words] += order.tallies[:]
+        each.ranks[length] = resources.store.keep(first := following.take(words))
+        following.put(words, first + order.tallies[:])
 
 
 def _record_states(numbering: Numbering, numbered: NumberedShard) -> None:
