@@ -1,8 +1,8 @@
 """Generated text that goes on from a real one, with counts like those of real text.
 
 Each word is drawn from the modified Kneser-Ney 5-gram of all the text so far, and then counts as
-text itself. As in a Pitman-Yor process, new words and n-grams keep coming by power laws. Nothing is
-tuned: the discounts, and how they change with size, are those of the real text.
+text itself. As in a Pitman-Yor process, new words and n-grams keep coming by power laws. The
+discounts, and how they change with size, are those of the real text.
 """
 
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from wfstlm._runtime.arrays import Floats, Ints
 from wfstlm.ngram.discounts import estimate_discounts, spectrum_of
 from wfstlm.text.corpus import read_corpus
-from wfstlm.text.vocabulary import BOS, EOS, RESERVED
+from wfstlm.text.vocabulary import BOS, EOS
 
 _ORDER = 5
 _WORD_BITS = 24
@@ -59,7 +59,7 @@ class _Model:
             self._keys[length], places = np.insert(old, at, keys), places[order[is_new]]
 
     def _next_words(self, histories: Ints, discounts: Floats) -> Ints:
-        """Takes one count of a history at random. Its discount backs off, in the end to 0."""
+        """Takes one count of a history at random. Its discount backs off, at last to a new word."""
         words = np.zeros(len(histories), np.int64)
         for length in reversed(range(histories.shape[1] + 1)):
             waiting, keys = np.flatnonzero(words == 0), self._keys[length]
@@ -74,26 +74,21 @@ class _Model:
             shares = np.append(np.diff(discounts[length], prepend=0), 0)
             stays = self._rng.random(len(at)) > shares[rank]
             words[waiting[seen[stays]]] = keys[at[stays]] & _LAST_WORD
-        return words
-
-    def _any_words(self, number: int, novelty: float) -> Ints:
-        """For what backs off from the unigrams: a new word, or else one of the old at random."""
-        words = self._rng.integers(len(RESERVED), self._labels, size=number)
-        new = np.flatnonzero(self._rng.random(number) < novelty)
+        new = np.flatnonzero(words == 0)
         words[new] = self._labels + np.arange(len(new))
         self._labels += len(new)
         return words
 
     def sentences(self, number: int, discounts: Floats) -> Ints:
         """Laid end to end, each from <s> to </s>."""
-        # New words come at Good and Turing's rate, which is less than the unigrams' discounts free.
+        # All that the unigrams free goes to new words, so it is cut to Good and Turing's rate.
         spectrum = np.bincount(np.minimum(np.bincount(self._keys[0]), 3))
-        novelty = spectrum[1] / (spectrum[1:] @ discounts[0])
+        unigrams = discounts[0] * spectrum[1] / (spectrum[1:] @ discounts[0])
+        discounts = np.vstack([unigrams, discounts[1:]])
         owners, histories = np.arange(number), np.full((number, 1), BOS)
         steps = [(owners, histories[:, 0])]
         while len(owners):
             words = self._next_words(histories, discounts)
-            words[words == 0] = self._any_words(int(np.count_nonzero(words == 0)), novelty)
             steps.append((owners, words))
             goes_on = words != EOS
             owners = owners[goes_on]
