@@ -1,11 +1,13 @@
 """How a 5-gram build grows with the text: in memory, under --memory, and on a local cluster."""
 
 import filecmp
+import os
 import sys
 import threading
 import time
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import distributed
 
@@ -36,14 +38,21 @@ def within(memory: str, *arguments: str | Path) -> Measurement:
     return figures
 
 
-def on_cluster(client: Any, *arguments: str | Path) -> tuple[Measurement, int]:
+def on_cluster(*arguments: str | Path) -> tuple[Measurement, int]:
     """With the workers' time; and the most bytes in the scratch folder."""
+    local: Any = distributed.LocalCluster
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     sizes, done = [0], threading.Event()
     threading.Thread(target=watch_disk, args=(sizes, done), daemon=True).start()
-    before = sum(client.run(time.process_time).values())
-    own = build(OTHER, *arguments, "--cluster", client.scheduler.address)
+    with (
+        mock.patch.dict(os.environ),  # Dask sets an option of malloc, which would slow later runs.
+        local(n_workers=2, threads_per_worker=1, **loopback) as dask,
+        dask.get_client() as client,
+    ):
+        before = sum(client.run(time.process_time).values())
+        own = build(OTHER, *arguments, "--cluster", dask.scheduler_address)
+        workers = sum(client.run(time.process_time).values()) - before
     done.set()
-    workers = sum(client.run(time.process_time).values()) - before
     return own._replace(seconds=own.seconds + workers), max(sizes)
 
 
@@ -87,23 +96,20 @@ def growth(lines: list[str]) -> None:
         "GCIDE": texts.saved("gcide.txt", lines),
         "Generated": texts.generated(lines, GENERATED_WORDS),
     }
-    local: Any = distributed.LocalCluster
     heading("Text", "Words", "N-grams", "File", "Default", "--memory 1G", "--cluster", "Scratch")
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with local(n_workers=2, threads_per_worker=1, **loopback) as dask, dask.get_client() as client:
-        for name, text in corpora.items():
-            arguments = text, "--order", "5"
-            runs = [build(MODEL, *arguments), within("1G", *arguments)]
-            spread, scratch = on_cluster(client, *arguments)
-            info = wfstlm.load(MODEL).info()
-            row(
-                name,
-                f"{words_in(text):,}",
-                f"{info['ngrams']:,}",
-                f"{info['bytes'] / 1e6:,.0f} MB",
-                *map(cell, [*runs, spread]),
-                f"{scratch / 1e6:,.0f} MB",
-            )
+    for name, text in corpora.items():
+        arguments = text, "--order", "5"
+        runs = [build(MODEL, *arguments), within("1G", *arguments)]
+        spread, scratch = on_cluster(*arguments)
+        info = wfstlm.load(MODEL).info()
+        row(
+            name,
+            f"{words_in(text):,}",
+            f"{info['ngrams']:,}",
+            f"{info['bytes'] / 1e6:,.0f} MB",
+            *map(cell, [*runs, spread]),
+            f"{scratch / 1e6:,.0f} MB",
+        )
 
 
 def whole_orders(lines: list[str]) -> None:
