@@ -188,7 +188,6 @@ class CtcMoves {
       states.push_back(contexts_[token.context].state);
     contexts_.clear();
     recent_.assign(kRecent, {});
-    steps_.assign(kSteps, {});
     for (size_t i = 0; i < live.size(); ++i)
       live[i].context = contexts_.number(states[i]);
   }
@@ -196,20 +195,12 @@ class CtcMoves {
  private:
   static constexpr size_t kCachedContexts = 1 << 13;
   static constexpr size_t kRecent = 1 << 12;
-  static constexpr size_t kSteps = 1 << 10;
 
   // Most look-aheads only rule an arc out, and are asked for again in the next frames.
   struct Recent {
     int32_t state = -1;
     int32_t context = 0;
     float cost = 0;
-  };
-
-  // A word that can end in one frame mostly can in the next.
-  struct Step {
-    Label label = 0;
-    int32_t context = -1;
-    Move move{};
   };
 
   // A weight of zero must not turn "impossible" into NaN.
@@ -231,7 +222,7 @@ class CtcMoves {
     if (graph_.by_unit) return 0;
     Recent& recent = recent_[(state + context * 0x9E3779B1u) % kRecent];
     if (recent.state != state || recent.context != context) {
-      const double cost = contexts_[context].least(state, graph_.network.reach[state]);
+      const double cost = contexts_.least(state, context);
       recent = {state, context, static_cast<float>(cost)};
     }
     return recent.cost;
@@ -302,29 +293,12 @@ class CtcMoves {
     return true;
   }
 
-  void steps(int32_t context, Label label, Moves& out) {
-    if (label == kUnknown) {
-      out = contexts_[context].unknown;
-      return;
-    }
-    out.clear();
-    Step& known = steps_[(label + context * 0x9E3779B1u) % kSteps];
-    if (known.label == label && known.context == context) {
-      out.push_back(known.move);
-      return;
-    }
-    for (const Move& move : contexts_[context].closure)
-      grammar_.step(move, label, out);
-    if (out.size() == 1) known = {label, context, out[0]};
-  }
-
   void add_endings(const CtcToken& token, Label word, Label label, int32_t target, double cost) {
     if (graph_.by_unit) {
       endings_.push_back({word, target, contexts_[token.context].state, cost, token.lm_cost});
       return;
     }
-    steps(token.context, label, moves_);
-    for (const Move& move : moves_)
+    for (const Move& move : contexts_.moves(token.context, label))
       endings_.push_back({word, target, move.state, cost + weighted(move.cost), move.cost});
   }
 
@@ -358,8 +332,7 @@ class CtcMoves {
   }
 
   void step_unit(const CtcToken& token, Label unit, double bound) {
-    steps(token.context, unit, moves_);
-    for (const Move& move : moves_) {
+    for (const Move& move : contexts_.moves(token.context, unit)) {
       CtcToken next = token;
       next.cost += weighted(move.cost) + (unit == kUnknown ? unknown_extra() : 0);
       if (!(next.rank() <= bound && next.cost < kInfinity)) continue;
@@ -382,8 +355,6 @@ class CtcMoves {
   int32_t first_hot_;
   HotWords hot_;
   std::vector<Recent> recent_{kRecent};
-  std::vector<Step> steps_{kSteps};
-  Moves moves_;
   std::vector<Ending> endings_;
   std::vector<CtcToken> paths_;
   std::vector<CtcToken> longer_paths_;

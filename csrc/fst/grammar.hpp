@@ -65,6 +65,15 @@ class Grammar {
   // Moves after which `next` cannot be read may be left out, unless it is kEpsilon.
   virtual void epsilons(Move from, Label next, Moves& out) const = 0;
   virtual void arc_runs(Move from, std::vector<ArcRun>& out) const = 0;
+
+  // A history may have an ε move into each of hundreds of classes. With these, a search makes none.
+  // For each class, the arcs of its first words.
+  virtual std::vector<ArcRun> class_starts() const { return {}; }
+  virtual bool enters_classes(State) const { return false; }
+  // The next two are for a state that does. The first sets the cost of each class that it enters.
+  virtual void class_costs(State, float*) const {}
+  // Enters a class and reads its first word.
+  virtual void step_into_classes(Move, Label, Moves&) const {}
 };
 
 // Works on sets of states. The costs of paths that meet are summed, or the best is kept.
@@ -109,6 +118,28 @@ class Paths {
         residual_[i] = kInfinity;
       }
     }
+  }
+
+  // `close` without the moves into classes, none of which begins with </s>.
+  void close_before_classes(Moves& moves) { close(moves, kEos); }
+
+  // Appends where a word leads from such a closure. Paths that meet in a class keep the best cost.
+  void step(const Moves& closed, Label word, Moves& out) const {
+    for (const Move& move : closed)
+      grammar_.step(move, word, out);
+    const size_t first = out.size();
+    size_t histories = 0;
+    for (const Move& move : closed) {
+      if (!grammar_.enters_classes(move.state)) continue;
+      grammar_.step_into_classes(move, word, out);
+      ++histories;
+    }
+    if (histories < 2) return;
+    std::sort(out.begin() + first, out.end(), [](const Move& a, const Move& b) {
+      return a.state != b.state ? a.state < b.state : a.cost < b.cost;
+    });
+    const auto meet = [](const Move& a, const Move& b) { return a.state == b.state; };
+    out.erase(std::unique(out.begin() + first, out.end(), meet), out.end());
   }
 
   double total(const Moves& moves) const {

@@ -18,6 +18,7 @@ class Hierarchy final : public Grammar {
       std::vector<ArcRun> runs;
       members_.arc_runs({members_.checked(starts_[c]), 0}, runs);
       require(runs.size() == 1, "the start of a class backs off");
+      class_starts_.push_back(runs[0]);
       openers_.emplace_back(kEpsilon, c);
       for (Label word : runs[0].labels)
         openers_.emplace_back(word, c);
@@ -50,12 +51,51 @@ class Hierarchy final : public Grammar {
       if (cost < kInfinity) out.push_back({pack(outer(from.state)), cost});
       return;
     }
-    size_t i = out.size();
+    const size_t first = out.size();
     top_.epsilons(active_move(from), next, out);
-    for (; i < out.size(); ++i)
+    for (size_t i = first; i < out.size(); ++i)
       out[i].state = pack(out[i].state);
-    auto opener = std::lower_bound(openers_.begin(), openers_.end(), std::pair{next, 0});
-    for (; opener != openers_.end() && opener->first == next; ++opener) {
+    if (next != kEos) enter_classes(from, next, out);
+  }
+
+  void arc_runs(Move from, std::vector<ArcRun>& out) const override {
+    active_automaton(from.state).arc_runs(active_move(from), out);
+  }
+
+  std::vector<ArcRun> class_starts() const override { return class_starts_; }
+  bool enters_classes(State state) const override { return inner(state) < 0 && !starts_.empty(); }
+
+  void class_costs(State state, float* costs) const override {
+    std::vector<ArcRun> runs;
+    top_.arc_runs({outer(state), 0}, runs);
+    // A longer history's arc hides a shorter one's. The arcs of classes come last in a run.
+    for (auto run = runs.rbegin(); run != runs.rend(); ++run) {
+      Label later = kEpsilon;
+      for (size_t i = run->labels.size; i-- && run->labels[i] >= kFirstClass;) {
+        const size_t word_class = run->labels[i] - kFirstClass;
+        if (word_class >= starts_.size()) continue;
+        const auto cost = static_cast<float>(run->cost + run->costs[i]);
+        costs[word_class] = run->labels[i] == later ? std::min(costs[word_class], cost) : cost;
+        later = run->labels[i];
+      }
+    }
+  }
+
+  void step_into_classes(Move from, Label word, Moves& out) const override {
+    const size_t first = out.size();
+    enter_classes(from, word, out);
+    const size_t last = out.size();
+    for (size_t i = first; i < last; ++i)
+      step(out[i], word, out);
+    out.erase(out.begin() + first, out.begin() + last);
+  }
+
+ private:
+  // Those that can begin with this word, or all for kEpsilon.
+  void enter_classes(Move from, Label word, Moves& out) const {
+    size_t i = out.size();
+    auto opener = std::lower_bound(openers_.begin(), openers_.end(), std::pair{word, 0});
+    for (; opener != openers_.end() && opener->first == word; ++opener) {
       const int32_t word_class = opener->second;
       top_.step(active_move(from), kFirstClass + word_class, out);
       for (; i < out.size(); ++i)
@@ -63,11 +103,6 @@ class Hierarchy final : public Grammar {
     }
   }
 
-  void arc_runs(Move from, std::vector<ArcRun>& out) const override {
-    active_automaton(from.state).arc_runs(active_move(from), out);
-  }
-
- private:
   static State outer(State state) { return state >> 32; }
   static State pack(State top) { return top << 32; }
   static State pack(State top, State member) { return top << 32 | (member + 1); }
@@ -83,6 +118,7 @@ class Hierarchy final : public Grammar {
   const Automaton& top_;
   const Automaton& members_;
   std::vector<int32_t> starts_;
+  std::vector<ArcRun> class_starts_;
   // Each class under its first words, and under ε.
   std::vector<std::pair<Label, int32_t>> openers_;
 };
@@ -92,7 +128,9 @@ class Hierarchy final : public Grammar {
 class Mixture final : public Grammar {
  public:
   Mixture(const Grammar& first, const Grammar& second, double first_weight)
-      : parts_{&first, &second}, costs_{-std::log(first_weight), -std::log1p(-first_weight)} {}
+      : parts_{&first, &second}, costs_{-std::log(first_weight), -std::log1p(-first_weight)} {
+    require(first.class_starts().empty(), "only the second part of a mixture can have classes");
+  }
 
   State start() const override { return kStart; }
 
@@ -123,6 +161,20 @@ class Mixture final : public Grammar {
 
   void arc_runs(Move from, std::vector<ArcRun>& out) const override {
     if (from.state < kRestart) part(from.state).arc_runs({from.state & ~kSecond, from.cost}, out);
+  }
+
+  std::vector<ArcRun> class_starts() const override { return parts_[1]->class_starts(); }
+
+  bool enters_classes(State state) const override {
+    return state < kRestart && part(state).enters_classes(state & ~kSecond);
+  }
+
+  void class_costs(State state, float* costs) const override {
+    part(state).class_costs(state & ~kSecond, costs);
+  }
+
+  void step_into_classes(Move from, Label word, Moves& out) const override {
+    within_part(from, out, [&](Move move) { part(from.state).step_into_classes(move, word, out); });
   }
 
  private:

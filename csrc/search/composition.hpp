@@ -35,7 +35,7 @@ class Composition {
     Ahead& known = ahead_[hash(state, context) % kAheadSize];
     if (known.state == state && known.context == context) return known.cost;
     const Network::Reach& reach = network_.reach[state];
-    double cost = word_cost(contexts_[context].least(state, reach));
+    double cost = word_cost(contexts_.least(state, context));
     if (reach.end) cost = std::min(cost, weighted(final_lm_cost(context)));
     known = {state, context, static_cast<float>(cost)};
     return known.cost;
@@ -43,17 +43,7 @@ class Composition {
 
   // Where a word leads in the grammar. The result lasts until the next call.
   Span<Move> moves(int32_t context, Label word) {
-    Step& known = steps_[hash(word, context) % kStepsSize];
-    if (known.word == word && known.context == context) return {&known.move, 1};
-    moves_.clear();
-    if (network_.is_unknown(word)) {
-      moves_ = contexts_[context].unknown;
-    } else {
-      for (const Move& move : contexts_[context].closure)
-        grammar_.step(move, word, moves_);
-    }
-    if (moves_.size() == 1) known = {word, context, moves_[0]};
-    return {moves_.data(), moves_.size()};
+    return contexts_.moves(context, network_.is_unknown(word) ? kUnknown : word);
   }
 
   bool is_full() const { return contexts_.size() > kCachedContexts + 4 * kept_; }
@@ -65,7 +55,6 @@ class Composition {
       states.push_back(contexts_[*context].state);
     contexts_.clear();
     ahead_.assign(kAheadSize, {});
-    steps_.assign(kStepsSize, {});
     for (size_t i = 0; i < live.size(); ++i)
       *live[i] = context_of(states[i]);
     kept_ = contexts_.size();
@@ -81,18 +70,11 @@ class Composition {
   static constexpr size_t kCachedContexts = 1 << 15;
   // What is asked in one frame is mostly asked again in the next few.
   static constexpr size_t kAheadSize = 1 << 15;
-  static constexpr size_t kStepsSize = 1 << 12;
 
   struct Ahead {
     int32_t state = -1;
     int32_t context = 0;
     float cost = 0;
-  };
-
-  struct Step {
-    Label word = 0;
-    int32_t context = 0;
-    Move move{};
   };
 
   // A weight of zero must not turn "impossible" into NaN.
@@ -105,8 +87,6 @@ class Composition {
   double word_penalty_;
   size_t kept_ = 0;
   std::vector<Ahead> ahead_{kAheadSize};
-  std::vector<Step> steps_{kStepsSize};
-  Moves moves_;
 };
 
 }  // namespace wfstlm

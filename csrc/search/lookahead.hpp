@@ -6,6 +6,7 @@
 #include <unordered_map>
 
 #include "fst/grammar.hpp"
+#include "search/class_lookahead.hpp"
 #include "search/network.hpp"
 
 namespace wfstlm {
@@ -117,23 +118,16 @@ class Lookahead {
  public:
   struct Context {
     State state;
-    Moves closure;
+    Moves closure;        // It stops before the classes.
     Moves unknown;        // Where an unknown word leads.
     double unknown_cost;  // The least of those.
     double final_cost;
     std::vector<std::pair<SlotCosts*, double>> runs;
-
-    double least(int32_t left, const Network::Reach& reach) const {
-      double cost = reach.unknown ? unknown_cost : kInfinity;
-      if (!reach.has_words()) return cost;
-      for (const auto& [run, backoff_cost] : runs)
-        cost = std::min(cost, backoff_cost + run->least(left, reach));
-      return cost;
-    }
+    std::vector<std::pair<int32_t, double>> histories;  // Those of the closure that enter classes.
   };
 
   Lookahead(const Network& network, const Grammar& grammar)
-      : network_(network), grammar_(grammar), paths_(grammar, false) {}
+      : network_(network), grammar_(grammar), paths_(grammar, false), classes_(network, grammar) {}
 
   // Its contexts point into its own tables.
   Lookahead(const Lookahead&) = delete;
@@ -147,7 +141,37 @@ class Lookahead {
     return static_cast<int32_t>(number);
   }
 
+  // The least cost of the words that a state of the network can write next.
+  double least(int32_t left, int32_t number) {
+    const Context& context = contexts_[number];
+    const Network::Reach& reach = network_.reach[left];
+    double cost = reach.unknown ? context.unknown_cost : kInfinity;
+    if (!reach.has_words()) return cost;
+    for (const auto& [run, backoff_cost] : context.runs)
+      cost = std::min(cost, backoff_cost + run->least(left, reach));
+    for (const auto& [history, history_cost] : context.histories)
+      cost = std::min(cost, history_cost + classes_.least(history, reach));
+    return cost;
+  }
+
+  // Where a word leads in the grammar. The result lasts until the next call.
+  Span<Move> moves(int32_t number, Label word) {
+    if (word == kUnknown)
+      return {contexts_[number].unknown.data(), contexts_[number].unknown.size()};
+    Step& known = steps_[(word + number * 0x9E3779B1u) % kSteps];
+    if (known.word != word || known.context != number) {
+      if (moves_.size() > kMostMoves) forget_steps();
+      const size_t first = moves_.size();
+      paths_.step(contexts_[number].closure, word, moves_);
+      known = {word, number, static_cast<uint32_t>(first),
+               static_cast<uint32_t>(moves_.size() - first)};
+    }
+    return {moves_.data() + known.first, known.count};
+  }
+
   void clear() {
+    forget_steps();
+    classes_.forget_histories();
     numbers_.clear();
     contexts_.clear();
     // A state with many words takes long to sort, and is soon needed again.
@@ -159,6 +183,21 @@ class Lookahead {
  private:
   static constexpr size_t kLeastKept = 100;     // The arcs of one run,
   static constexpr size_t kMostKept = 1 << 22;  // and of all.
+  // A word that can end in one frame mostly can in the next.
+  static constexpr size_t kSteps = 1 << 12;
+  static constexpr size_t kMostMoves = 1 << 13;
+
+  struct Step {
+    Label word = 0;
+    int32_t context = -1;
+    uint32_t first = 0;  // In `moves_`.
+    uint32_t count = 0;
+  };
+
+  void forget_steps() {
+    std::fill(steps_.begin(), steps_.end(), Step{});
+    moves_.clear();
+  }
 
   // Returns how many arcs are left.
   size_t keep_runs_of_at_least(size_t arcs) {
@@ -172,22 +211,24 @@ class Lookahead {
   }
 
   Context describe(State state) {
-    Context context{state, {{state, 0}}, {}, kInfinity, 0, {}};
-    paths_.close(context.closure);
+    Context context{state, {{state, 0}}, {}, kInfinity, 0, {}, {}};
+    paths_.close_before_classes(context.closure);
     context.final_cost = paths_.final_cost(context.closure);
-    for (const Move& move : context.closure)
-      grammar_.step(move, kUnknown, context.unknown);
+    paths_.step(context.closure, kUnknown, context.unknown);
     if (context.unknown.empty()) context.unknown.push_back({grammar_.restart(state), 0});
     for (const Move& move : context.unknown)
       context.unknown_cost = std::min(context.unknown_cost, move.cost);
     runs_.clear();
-    for (const Move& move : context.closure)
+    for (const Move& move : context.closure) {
       grammar_.arc_runs(move, runs_);
+      if (grammar_.enters_classes(move.state))
+        context.histories.emplace_back(classes_.number(move.state), move.cost);
+    }
     context.runs.reserve(runs_.size());
     for (const ArcRun& run : runs_) {
       if (run.is_empty()) continue;
       SlotCosts& costs = costs_.try_emplace(run.identity(), run, network_).first->second;
-      context.runs.emplace_back(&costs, run.cost);
+      if (costs.size()) context.runs.emplace_back(&costs, run.cost);
     }
     return context;
   }
@@ -195,6 +236,9 @@ class Lookahead {
   const Network& network_;
   const Grammar& grammar_;
   Paths paths_;
+  ClassLookahead classes_;
+  std::vector<Step> steps_{kSteps};
+  Moves moves_;
   RowTable numbers_{2};
   std::vector<Context> contexts_;
   std::vector<ArcRun> runs_;

@@ -39,7 +39,7 @@ inline std::vector<RescoredLink> rescore(const Grammar& grammar, Span<int32_t> o
             "the rescored lattice is too large; decode with a narrower lattice beam");
     const auto [node, state] = nodes[source];
     closure.assign(1, {state, 0});
-    paths.close(closure);
+    paths.close_before_classes(closure);
     for (int32_t i = offsets[node]; i < offsets[node + 1]; ++i) {
       moves.clear();
       if (!words[i]) {
@@ -47,8 +47,7 @@ inline std::vector<RescoredLink> rescore(const Grammar& grammar, Span<int32_t> o
         if (cost < kInfinity) links.push_back({source, -1, i, cost});
         continue;
       }
-      for (const Move& move : closure)
-        grammar.step(move, words[i], moves);
+      paths.step(closure, words[i], moves);
       if (words[i] == kUnknown && moves.empty()) moves.push_back({grammar.restart(state), 0});
       for (const Move& move : moves)
         links.push_back({source, number(targets[i], move.state), i, move.cost});
