@@ -66,6 +66,15 @@ def test_ngrams_that_find_their_bucket_full_are_kept():
     assert hashed.scores(text) == pytest.approx(plain.scores(text), rel=1e-12)
 
 
+@pytest.mark.parametrize("form", ["hashed", "compact"])
+def test_an_unknown_word_that_costs_nothing_is_still_scored(tmp_path, form):
+    unigrams = "\\1-grams:\n0\t<unk>\n-99\t<s>\n-1\t</s>\n-1\ta\n"
+    (tmp_path / "lm.arpa").write_text(f"\\data\\\nngram 1=4\n{unigrams}\\end\\\n")
+    model = getattr(wfstlm.load(tmp_path / "lm.arpa"), form)()
+    assert model.info()["unk"]
+    assert model.perplexity(["a x"]).perplexity_with_oovs == pytest.approx(10 ** (2 / 3))
+
+
 def test_the_command_converts_and_keeps_the_options(cli):
     Path("text").write_text("A b c\nb a C\nc c a\n")
     cli("build", "text", "--lowercase", "-o", "lm.wlm")

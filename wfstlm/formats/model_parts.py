@@ -57,7 +57,7 @@ class CompactParts:
 
     @property
     def has_unknown(self) -> bool:
-        return _charges_for_unknown(self.kernel)
+        return _has_unigram(self.kernel, UNKNOWN)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class HashedParts:
 
     @property
     def has_unknown(self) -> bool:
-        return _charges_for_unknown(self.kernel)
+        return _has_unigram(self.kernel, UNKNOWN)
 
 
 OwnParts = ModelParts | CompactParts | HashedParts  # What a .wlm file holds.
@@ -93,7 +93,11 @@ def grammar_kernel(model: StoredModel) -> _kernel.Grammar:
     return model.kernel if isinstance(model, CompactParts) else model.grammar.kernel
 
 
-def _charges_for_unknown(kernel: _kernel.Grammar | _kernel.HashedModel) -> bool:
+def _has_unigram(kernel: _kernel.PackedTrie | _kernel.HashedModel, label: int) -> bool:
+    return kernel.lengths(np.array([label], np.int32)) == [1]
+
+
+def _charges_for_unknown(kernel: _kernel.Grammar) -> bool:
     """A model with no <unk> leaves an unknown word out, at no cost."""
     return bool(kernel.score(np.array([UNKNOWN], np.int32), sum_paths=True)[0])
 
