@@ -8,8 +8,9 @@ import pytest
 
 import wfstlm
 from tests.ngram.sharded.test_estimation import zipf_text
-from wfstlm import InputError
+from wfstlm import InputError, algebra
 from wfstlm._runtime import limits
+from wfstlm._runtime.fst_libraries import pynini
 from wfstlm.fst.automaton import Automaton
 from wfstlm.text.vocabulary import BOS, EOS
 
@@ -47,6 +48,7 @@ def test_it_decodes_the_same(twins):
 def test_work_on_all_its_arcs_is_refused(twins, tmp_path):
     wide = twins[1]
     jobs = [wide.check, wide.sample, wide.to_fst, lambda: wide.save(tmp_path / "G.txt")]
+    jobs.append(lambda: algebra.compose(pynini.accep("w1"), wide))
     for job in [*jobs, lambda: wfstlm.mix([wide, wide], weights=[0.5, 0.5])]:
         with pytest.raises(InputError, match="arcs can be scored"):
             job()

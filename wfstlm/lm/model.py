@@ -513,6 +513,7 @@ class Model(ComposableModel):
         return FstScorer(self._scorer)
 
     def _composed_with(self, fst: pynini.Fst) -> pynini.Fst:
+        require_narrow(next(automata(self._parts.grammar)))
         return self._fst_scorer.compose(fst)
 
     def _recover_quietly(self) -> None:
