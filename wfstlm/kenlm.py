@@ -7,6 +7,7 @@ no <unk>.
 
 from __future__ import annotations
 
+import copyreg
 import enum
 import math
 import os
@@ -88,7 +89,12 @@ class State(_kernel.Context):
         return f"<State of {len(self._words)} words>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (), (vars(self), {"_words": self._words})
+        saved = vars(self) | {"_history": tuple(self._words)}
+        return copyreg.__newobj__, (type(self),), saved  # type: ignore[attr-defined]
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        vars(self).update(saved)
+        self._words = list(vars(self).pop("_history", ()))
 
 
 class Model:

@@ -6,13 +6,15 @@
 // looks up the n-grams, for those tokens that follow a known history of that length.
 #pragma once
 
+#include <memory>
+
 #include "fst/arc_search.hpp"
 #include "fst/automaton.hpp"
 #include "fst/score.hpp"
 
 namespace wfstlm {
 
-// For a deterministic automaton that has arcs.
+// For a deterministic automaton that has arcs. It is too large for a small thread's stack.
 template <class Index>
 class Passes {
  public:
@@ -236,13 +238,13 @@ std::vector<double> score(const BasicAutomaton<Index>& automaton, Span<Label> to
   if (!automaton.arrays().labels.size || !automaton.is_deterministic())
     return score(grammar, tokens, sum);
   std::vector<double> costs(tokens.size);
-  Passes<Index> passes(automaton);
+  const auto passes = std::make_unique<Passes<Index>>(automaton);
   size_t state = automaton.restart(0);
   size_t from = 0;
   while (from < tokens.size) {
-    size_t to = std::min(from + passes.kWindow, tokens.size);
+    size_t to = std::min(from + Passes<Index>::kWindow, tokens.size);
     const bool goes_past_end = to < tokens.size && tokens[to - 1] == kEos && tokens[to] != kBos;
-    if (goes_past_end || !passes.read(tokens.slice(from, to), state, &costs[from])) {
+    if (goes_past_end || !passes->read(tokens.slice(from, to), state, &costs[from])) {
       while (from > 0 && tokens[from] != kBos)
         --from;
       to = std::find(tokens.begin() + to, tokens.end(), kBos) - tokens.begin();

@@ -26,6 +26,24 @@ nb::tuple to_tuple(const Scored& scored) {
   return nb::make_tuple(scored.log10, std::max<size_t>(scored.length, 1), scored.is_unknown);
 }
 
+// A context is whole from `__new__` on, since a subclass of KenLM's State need not call `__init__`.
+PyObject* new_context(PyTypeObject* type, PyObject*, PyObject*) {
+  nb::object context = nb::inst_alloc(nb::handle(reinterpret_cast<PyObject*>(type)));
+  new (nb::inst_ptr<Context>(context)) Context();
+  nb::inst_mark_ready(context);
+  return context.release().ptr();
+}
+
+int refuse_arguments(PyObject*, PyObject* args, PyObject* keywords) {
+  if (!PyTuple_Size(args) && !(keywords && PyDict_Size(keywords))) return 0;
+  PyErr_SetString(PyExc_TypeError, "a state takes no arguments");
+  return -1;
+}
+
+const PyType_Slot kContextSlots[] = {{Py_tp_new, reinterpret_cast<void*>(new_context)},
+                                     {Py_tp_init, reinterpret_cast<void*>(refuse_arguments)},
+                                     {0, nullptr}};
+
 template <class Kind, class Model>
 void bind_label_reader(nb::module_& m) {
   m.def(
@@ -39,8 +57,7 @@ void bind_label_reader(nb::module_& m) {
 }  // namespace
 
 void bind_word_readers(nb::module_& m) {
-  nb::class_<Context>(m, "Context")
-      .def(nb::init<>())
+  nb::class_<Context>(m, "Context", nb::type_slots(kContextSlots))
       .def_prop_rw("_words", &Context::words, &Context::set_words);
 
   nb::class_<Reader>(m, "WordReader")
@@ -79,7 +96,8 @@ void bind_word_readers(nb::module_& m) {
       nb::keep_alive<0, 1>());
   bind_label_reader<AutomatonReader<int32_t>, Automaton>(m);
   bind_label_reader<AutomatonReader<int64_t>, WideAutomaton>(m);
-  bind_label_reader<HashedReader, hashed::Model>(m);
+  bind_label_reader<NgramReader<hashed::Model>, hashed::Model>(m);
+  bind_label_reader<NgramReader<PackedTrie>, PackedTrie>(m);
 }
 
 }  // namespace wfstlm

@@ -7,6 +7,7 @@
 #include "kenlm/reader.hpp"
 #include "kenlm/tables.hpp"
 #include "ngram/hashed.hpp"
+#include "ngram/packed_scoring.hpp"
 
 namespace wfstlm::kenlm {
 
@@ -84,7 +85,7 @@ class LabelReader : public Reader {
  protected:
   static constexpr double kLog10OfCost = -0.43429448190325176;
 
-  // KenLM has a unigram for these two, which it reaches by backing off all the way.
+  // For a word that no n-gram reads. KenLM has a unigram for <s> and <unk>, to which it backs off.
   static double stand_in_cost(uint32_t word) {
     if (word != kBos && word != kUnknown) return kInfinity;
     return (word == kBos ? -99 : -100) / kLog10OfCost;
@@ -133,20 +134,56 @@ class LabelReader : public Reader {
   const bool has_unknown_;
 };
 
-class HashedReader final : public LabelReader<hashed::Model> {
+// How `NgramReader` looks up an n-gram, whose history is a place among those that are one shorter.
+inline hashed::Entry find_ngram(const hashed::Model& model, size_t n, size_t history, Label word) {
+  if (n == 1) return model.unigram(word);
+  hashed::Entry entry;
+  model.with_order(n, [&](const auto& table) { entry = table.find(history, word); });
+  return entry;
+}
+
+// As in a hash table, places count from 1, and a back-off cost of -0 marks the history of nothing.
+inline hashed::Entry find_ngram(const PackedTrie& trie, size_t n, size_t history, Label word) {
+  const auto ngram = trie.child({n - 1, history - 1}, word);
+  if (!ngram) return {hashed::kNowhere, 0, 0};
+  const PackedOrder& order = trie.of_length(n);
+  const float backoff = trie.is_state(*ngram) ? order.backoff(ngram->place) + 0.0f : -0.0f;
+  return {static_cast<hashed::Place>(ngram->place + 1), order.cost(ngram->place), backoff};
+}
+
+inline void fetch_ngram(const hashed::Model& model, size_t n, size_t history, Label word) {
+  model.with_order(n, [&](const auto& table) { table.fetch(history, word); });
+}
+
+inline void fetch_ngram(const PackedTrie& trie, size_t n, size_t history, Label word) {
+  const PackedOrder& order = trie.of_length(n);
+  const Places children = trie.of_length(n - 1).children(history - 1, order);
+  if (trie.signposts(n) && Signposts::covers(children)) {
+    trie.signposts(n)->fetch(children, word);
+  } else {
+    order.fetch_words(children);
+  }
+}
+
+// For a hashed or a compact model. A link's place is that of its history, as an n-gram.
+template <class Model>
+class NgramReader final : public LabelReader<Model> {
+  using Base = LabelReader<Model>;
+  using Base::model_;
+
  public:
-  HashedReader(const hashed::Model& model, const Tokenizer& tokenizer, bool has_unknown)
-      : LabelReader(model, tokenizer, has_unknown) {
+  NgramReader(const Model& model, const Tokenizer& tokenizer, bool has_unknown)
+      : Base(model, tokenizer, has_unknown) {
     require(model.labels() == static_cast<size_t>(tokenizer.size()),
             "its unigrams are not its words");
   }
 
  private:
-  Step extend(Span<Link> before, uint32_t word, Link* after) const override {
+  Reader::Step extend(Span<Link> before, uint32_t word, Link* after) const override {
     for (size_t n = 0; n < before.size; ++n)
-      model_.with_order(n + 2, [&](const auto& table) { table.fetch(before[n].place, word); });
-    hashed::Entry entry = model_.unigram(word);
-    double cost = entry.cost < kInfinity ? entry.cost : stand_in_cost(word);
+      fetch_ngram(model_, n + 2, before[n].place, word);
+    hashed::Entry entry = find_ngram(model_, 1, 0, word);
+    double cost = entry.cost;
     size_t length = 0;
     size_t history = 0;
     while (true) {
@@ -154,15 +191,26 @@ class HashedReader final : public LabelReader<hashed::Model> {
       ++length;
       if (length < model_.order() && is_history(entry.backoff)) history = length;
       if (length > before.size) break;
-      const hashed::Place place = before[length - 1].place;
-      model_.with_order(length + 1, [&](const auto& table) { entry = table.find(place, word); });
+      entry = find_ngram(model_, length + 1, before[length - 1].place, word);
       if (entry.place == hashed::kNowhere) break;
       cost = entry.cost;
     }
     for (size_t n = length; n <= before.size; ++n)
       cost += before[n - 1].backoff;
+    if (cost == kInfinity) {
+      cost = backing_off(before) + Base::stand_in_cost(word);
+      if (word != kBos) history = 0;
+    }
     require(cost > -1e30, "a cost is NaN or far below 0");
-    return {cost * kLog10OfCost, length, history};
+    return {cost * Base::kLog10OfCost, length, history};
+  }
+
+  // As far as it can.
+  static double backing_off(Span<Link> context) {
+    double cost = 0;
+    for (size_t n = context.size; n && context[n - 1].backoff != kInfinity; --n)
+      cost += context[n - 1].backoff;
+    return cost;
   }
 };
 
@@ -178,16 +226,16 @@ class AutomatonReader final : public LabelReader<BasicAutomaton<Index>> {
 
   // Mostly the passes tell all, and no word need be read again.
   std::vector<Scored> walk(const std::vector<uint32_t>& words, bool bos) const override {
-    Passes<Index> passes(model_);
+    const bool fits = words.size() <= Passes<Index>::kWindow && model_.arrays().labels.size;
+    if (!fits || !bos || !Base::is_plain_sentence(words)) return Reader::walk(words, bos);
+    const auto passes = std::make_unique<Passes<Index>>(model_);
     double costs[Passes<Index>::kWindow];
     size_t state = model_.start();
-    const bool is_read = bos && words.size() <= passes.kWindow && Base::is_plain_sentence(words) &&
-                         model_.arrays().labels.size &&
-                         passes.read(Base::as_labels({words.data(), words.size()}), state, costs);
-    if (!is_read) return Reader::walk(words, bos);
+    if (!passes->read(Base::as_labels({words.data(), words.size()}), state, costs))
+      return Reader::walk(words, bos);
     std::vector<Scored> scores(words.size() - 1);
     for (size_t at = 1; at < words.size(); ++at)
-      scores[at - 1] = {costs[at] * Base::kLog10OfCost, passes.length(at), words[at] == kUnknown};
+      scores[at - 1] = {costs[at] * Base::kLog10OfCost, passes->length(at), words[at] == kUnknown};
     return scores;
   }
 
@@ -222,6 +270,7 @@ class AutomatonReader final : public LabelReader<BasicAutomaton<Index>> {
       after[n + 1] = {before[n].word, 0, move.target};
       shorter = state;
     }
+    if (move.target == empty) history = 0;  // As after a word that no path reads.
     if (history == kMaxOrder) {  // No n-gram model remembers so much, but its state must be kept.
       --history;
       after[history - 1].place = move.target;

@@ -1,6 +1,8 @@
 // Scores with n-grams in hash tables (ngram/hashed.py), at about one cache line for each n-gram.
 #pragma once
 
+#include <memory>
+
 #include "fst/score.hpp"
 #include "ngram/hashed_order.hpp"
 
@@ -155,14 +157,14 @@ class Window {
 // Calls `take` with the window, and the place in it, of each token.
 template <class Take>
 void each_token(const Model& model, Span<Label> tokens, Take take) {
-  Window window(model);
+  const auto window = std::make_unique<Window>(model);  // Too large for a small thread's stack.
   size_t done = 0;
   while (done < tokens.size) {
     const size_t from = done - std::min(done, model.order() - 1);
     const size_t to = std::min(from + Window::kTokens, tokens.size);
-    window.read(tokens.slice(from, to));
+    window->read(tokens.slice(from, to));
     for (; done < to; ++done)
-      take(window, done - from);
+      take(*window, done - from);
   }
 }
 

@@ -29,6 +29,37 @@ class PackedTrie final : public Grammar, public ArcStore {
     return length <= kLongestSignposted ? &signposts_[length - 2] : nullptr;
   }
 
+  struct Ngram {
+    size_t length = 0;
+    size_t place = 0;
+
+    static Ngram of(State state) { return {state >> 32, state & UINT32_MAX}; }
+    State state() const { return State{length} << 32 | place; }
+  };
+
+  std::optional<Ngram> child(Ngram history, Label word) const {
+    if (static_cast<size_t>(word) >= labels()) return std::nullopt;
+    const size_t length = history.length + 1;
+    if (length == 1) return Ngram{1, static_cast<size_t>(word)};
+    Places places = children(history);
+    if (signposts(length) && Signposts::covers(places))
+      places = signposts(length)->narrowed(places, word);
+    if (!places.size()) return std::nullopt;
+    const PackedOrder& order = of_length(length);
+    size_t place = places.from;
+    for (size_t size = places.size(); size > 1; size -= size / 2)
+      place += value_or_zero(order.word(place + size / 2) <= word, size / 2);
+    if (order.word(place) != word) return std::nullopt;
+    return Ngram{length, place};
+  }
+
+  // Whether what comes next can cost otherwise than after its suffix.
+  bool is_state(Ngram ngram) const {
+    if (ngram.length == order()) return false;
+    return children(ngram).size() ||
+           (of_length(ngram.length).backoff(ngram.place) != 0 && word_of(ngram) != kEos);
+  }
+
   State start() const override { return state_after({1, kBos}); }
   State restart(State) const override { return 0; }
 
@@ -110,14 +141,6 @@ class PackedTrie final : public Grammar, public ArcStore {
  private:
   static constexpr size_t kLongestSignposted = 3;
 
-  struct Ngram {
-    size_t length = 0;
-    size_t place = 0;
-
-    static Ngram of(State state) { return {state >> 32, state & UINT32_MAX}; }
-    State state() const { return State{length} << 32 | place; }
-  };
-
   struct Match {
     Ngram ngram;
     double cost = kInfinity;
@@ -133,22 +156,6 @@ class PackedTrie final : public Grammar, public ArcStore {
     return of_length(history.length).children(history.place, of_length(history.length + 1));
   }
 
-  std::optional<Ngram> child(Ngram history, Label word) const {
-    if (static_cast<size_t>(word) >= labels()) return std::nullopt;
-    const size_t length = history.length + 1;
-    if (length == 1) return Ngram{1, static_cast<size_t>(word)};
-    Places places = children(history);
-    if (signposts(length) && Signposts::covers(places))
-      places = signposts(length)->narrowed(places, word);
-    if (!places.size()) return std::nullopt;
-    const PackedOrder& order = of_length(length);
-    size_t place = places.from;
-    for (size_t size = places.size(); size > 1; size -= size / 2)
-      place += value_or_zero(order.word(place + size / 2) <= word, size / 2);
-    if (order.word(place) != word) return std::nullopt;
-    return Ngram{length, place};
-  }
-
   // The n-gram without its first word.
   Ngram suffix(Ngram ngram) const {
     const auto [length, place] = ngram;
@@ -160,13 +167,6 @@ class PackedTrie final : public Grammar, public ArcStore {
     require(found.has_value(), "an n-gram has no suffix");
     if (length > 2) suffixes_.set(length, place, found->place);
     return *found;
-  }
-
-  // Whether what comes next can cost otherwise than after its suffix.
-  bool is_state(Ngram ngram) const {
-    if (ngram.length == order()) return false;
-    return children(ngram).size() ||
-           (of_length(ngram.length).backoff(ngram.place) != 0 && word_of(ngram) != kEos);
   }
 
   State state_after(Ngram ngram) const {

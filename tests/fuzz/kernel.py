@@ -144,7 +144,7 @@ def packed(rng):
     """Sound enough to be walked, with histories of few children and of many."""
     orders, sizes = (
         [],
-        [rng.choice([9, 60]), *(rng.randrange(140) for _ in range(rng.randrange(4)))],
+        [rng.choice([8, 9, 60]), *(rng.randrange(140) for _ in range(rng.randrange(4)))],
     )
     for size, above in zip(sizes, [*sizes[1:], 0], strict=True):
         widths = [rng.choice([8] * 20 + [3, 31, 31, rng.randrange(34)]) for _ in range(4)]
@@ -160,6 +160,7 @@ def packed(rng):
     each(lambda: orders[-1].field(rng.randrange(5)))
     trie = _kernel.PackedTrie(tuple(orders))
     each(trie.sizes, lambda: trie.lengths(sentences(rng)))
+    each(lambda: read_words(rng, _kernel.word_reader(trie, LETTERS, True)))
     use_grammar(rng, trie)
 
 

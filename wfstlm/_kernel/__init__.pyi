@@ -195,7 +195,7 @@ class WordReader:
 
 def binary_reader(tables: KenlmTables, /) -> WordReader: ...
 def word_reader(
-    model: _Automaton | HashedModel, tokenizer: Tokenizer, has_unknown: bool, /
+    model: _Automaton | HashedModel | PackedTrie, tokenizer: Tokenizer, has_unknown: bool, /
 ) -> WordReader: ...
 
 class Hierarchy(Grammar):

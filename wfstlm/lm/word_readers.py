@@ -9,7 +9,7 @@ import numpy as np
 
 from wfstlm import _kernel
 from wfstlm._kernel import Context
-from wfstlm.formats.model_parts import HashedParts, StoredModel
+from wfstlm.formats.model_parts import CompactParts, HashedParts, StoredModel
 from wfstlm.fst.automaton import Automaton
 from wfstlm.fst.interpolation import Interpolation
 from wfstlm.text.preparation import Preparation
@@ -33,7 +33,7 @@ class WordReader(Protocol):
 def word_reader(model: StoredModel) -> WordReader | None:
     """For text that has been prepared. None unless it is an n-gram model or an exact mixture."""
     tokenizer = model.vocabulary.tokenizer
-    if isinstance(model, HashedParts):
+    if isinstance(model, CompactParts | HashedParts):
         return _kernel.word_reader(model.kernel, tokenizer, model.has_unknown)
     grammar = model.grammar
     if isinstance(grammar, Interpolation):
