@@ -225,3 +225,24 @@ def test_the_mixture_on_atis(data, order, target, class_order):
     # With a bigram inside each class, the trigram is 9.2526: on the target only to two decimals.
     perplexity = model.perplexity(atis / "test-closed.txt").perplexity
     assert (round(perplexity, 2) if class_order else perplexity) <= target
+
+
+@pytest.mark.parametrize("class_order", [None, 2])
+def test_narrow_beams_prune_as_they_do_with_the_classes_written_out(class_order):
+    """Without failure arcs the look-ahead is exact in both, so the same paths must survive."""
+    rng = np.random.default_rng(0)
+    words = ["".join(letters) for letters in product("abc", repeat=4)]
+    classes = {
+        f"C{i}": {str(word): rng.uniform(1, 9) for word in rng.choice(words, 20)} for i in range(6)
+    }
+    corpus = [" ".join(rng.choice(words, 4)) for _ in range(30)]
+    model = wfstlm.build(corpus, order=2, method="vnsa", classes=classes, class_order=class_order)
+    nested, flat = (
+        wfstlm.CtcDecoder(["<blank>", " ", *"abc"], lm, beam=2.5, unknown_penalty=math.inf)
+        for lm in (model, wfstlm.load(by_replace(model)))
+    )
+    for _ in range(10):
+        emissions = np.log(rng.dirichlet(np.ones(5), 30))
+        found, expected = nested.decode(emissions), flat.decode(emissions)
+        assert found.active_states == expected.active_states
+        assert found.cost == pytest.approx(expected.cost, abs=1e-3)
