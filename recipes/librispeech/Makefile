@@ -14,7 +14,7 @@ each_method = $(foreach suffix,$1,phi-$(suffix) ktss-$(suffix) vnsa-$(suffix))
 PART := ktss_part-3 algebraic_part-3
 CLASS_MODELS := msw-3 mhsw-3 mixture-3
 PHONES_ROWS ?= $(call each_method,3 2 3-20 3-5) $(call readings,phi-3 ktss-3) $(PART) $(CLASS_MODELS)
-HMM_ROWS ?= $(call each_method,3) $(call readings,phi-3) ktss-3+epsilon
+HMM_ROWS ?= $(call each_method,3 3-5) $(call readings,phi-3) ktss-3+epsilon mhsw-3 mixture-3
 GRID := $(call each_method,2 3 4 3-50 3-20 3-10 3-5) vnsa_auto-3 $(PART) $(CLASS_MODELS) \
   $(call readings,$(foreach order,2 3 4,phi-$(order) ktss-$(order)))
 
