@@ -1,11 +1,7 @@
-"""Opening, scoring and converting KenLM's binaries. Times are processor times."""
+"""Converting KenLM's binaries. Times are processor times."""
 
-import time
-import timeit
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import kenlm
 import numpy as np
@@ -14,12 +10,10 @@ import wfstlm
 import wfstlm.kenlm
 from benchmarks import texts
 from benchmarks.measure import (
-    COMPARED,
     PEERS,
     WFSTLM,
     WORK,
     Measurement,
-    compared,
     heading,
     in_turn,
     require,
@@ -32,29 +26,10 @@ from wfstlm.lm.model import model_parts
 
 ARPA = WORK / "gcide.lmplz.arpa"
 KINDS = {"probing": "probing", "trie": "trie", "quantised": "-q 8 -b 8 -a 22 trie"}
-QUERY = ["sh", "-c", f'exec {PEERS}/query -v summary "$0" < "$1"']
 
 
 def binary(kind: str) -> Path:
     return WORK / f"binary.{kind}"
-
-
-def scoring(kind: str, held_out: list[str]) -> None:
-    def timed(score: Callable[[str], Any]) -> Callable[[], Measurement]:
-        def work() -> list[float]:
-            return list(map(score, held_out))
-
-        return lambda: Measurement(timeit.timeit(work, timer=time.process_time, number=1))
-
-    path = binary(kind)
-    for job, lines in (("Open, and score a line", held_out[:1]), ("Score held-out text", held_out)):
-        text = texts.saved("binary.txt", lines)
-        ours = partial(run_by_cpu, [*WFSTLM, "ppl", path, text])
-        theirs = partial(run_by_cpu, [*QUERY, path, text])
-        row(job, kind, *compared(*in_turn(ours, theirs)))
-    surface, peer = wfstlm.kenlm.Model(path), kenlm.Model(str(path))
-    times = in_turn(timed(surface.score), timed(peer.score), repeats=7)
-    row("`wfstlm.kenlm`, a sentence at a time", kind, *compared(*times))
 
 
 def largest_difference(model: wfstlm.Model, kind: str, held_out: list[str]) -> float:
@@ -94,10 +69,6 @@ def main() -> None:
     run([PEERS / "lmplz", "-o", "5", "-S", "1G", "--text", text, "--arpa", ARPA])
     for kind, options in KINDS.items():
         run([PEERS / "build_binary", *options.split(), ARPA, binary(kind)])
-    heading("Job", "File", *COMPARED)
-    for kind in ("probing", "quantised"):
-        scoring(kind, held_out)
-    print()
     converting(held_out)
 
 

@@ -120,6 +120,7 @@ def main() -> None:
     for name, model in FORMS.items():
         whole_process(name, model, PROBING, text)
     whole_process("Compact", COMPACT, TRIE, text)
+    whole_process("KenLM's trie", TRIE, TRIE, text)
     print()
     from_python(held_out[::3])
     print()
