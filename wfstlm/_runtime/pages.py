@@ -7,12 +7,14 @@ one would otherwise hold both the old and the new.
 import errno
 import mmap
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 _LEAST_BYTES = 1 << 20
+_KEPT_BYTES = 1 << 24
 
 
 class _Pages(mmap.mmap):
@@ -32,6 +34,15 @@ def paged_zeros(size: int, dtype: DTypeLike) -> NDArray[Any]:
     with suppress(AttributeError, OSError):  # Only Linux has huge pages, and not every Linux.
         pages.madvise(mmap.MADV_HUGEPAGE)
     return np.frombuffer(pages, dtype)
+
+
+@cache
+def keep_freed_blocks() -> None:
+    """For a loop that makes and drops small arrays, which would fault in new pages each time round.
+
+    The GNU C library keeps free memory up to twice the largest block that it has been given back.
+    """
+    np.empty(_KEPT_BYTES // 2, np.uint8)
 
 
 def give_back(stretch: NDArray[Any]) -> None:

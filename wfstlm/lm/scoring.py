@@ -15,6 +15,7 @@ import numpy as np
 from wfstlm import _kernel
 from wfstlm._runtime.arrays import LOG10, Floats, Ints
 from wfstlm._runtime.files import Block, name_of
+from wfstlm._runtime.pages import keep_freed_blocks
 from wfstlm._runtime.parallel import in_order
 from wfstlm.errors import InputError, notice
 from wfstlm.formats.kenlm_binary.parts import KenlmParts
@@ -139,6 +140,7 @@ class Scorer:
                 self._warn_if_respelt(block)
             return tokens, self.costs(tokens, viterbi)
 
+        keep_freed_blocks()
         return in_order(work, blocks_of(text, encoding))
 
     def perplexity(self, text: Text, viterbi: bool, encoding: str) -> Perplexity:

@@ -10,7 +10,6 @@ import numpy as np
 from wfstlm import _kernel
 from wfstlm._runtime.arrays import Ints
 from wfstlm.errors import InputError, Malformed, notice, some
-from wfstlm.formats.kenlm_binary import recovery
 from wfstlm.formats.kenlm_binary.file import KenlmFile, naming_damage
 from wfstlm.fst.automaton import Automaton
 from wfstlm.text.vocabulary import Vocabulary
@@ -59,6 +58,8 @@ class KenlmParts:
 
     def recover(self, *, advise: bool) -> Automaton:
         """Makes the automaton, once. With `advise`, says how to avoid a long wait next time."""
+        from wfstlm.formats.kenlm_binary import recovery
+
         with self._recovering:
             if self._automaton is None:
                 name = self._file.name
