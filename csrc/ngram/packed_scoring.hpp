@@ -111,7 +111,8 @@ inline std::vector<double> score(const PackedTrie& trie, Span<Label> tokens, boo
     const size_t end = std::min(first + PackedWindow::kSize, tokens.size);
     const PackedWindow window(trie, tokens.slice(first, end));
     for (; next < end; ++next) {
-      const bool is_free = (tokens[next] == kBos) | (skips_unknown & (tokens[next] == kUnknown));
+      const Label token = tokens[next];
+      const bool is_free = (token == kBos) | (skips_unknown & (token == kUnknown));
       const double choices[] = {window.cost(next - first), 0};  // A branch would be mispredicted.
       costs[next] = choices[is_free];
       is_possible &= costs[next] < kInfinity;
