@@ -13,6 +13,7 @@ from pathlib import Path
 import wfstlm
 from benchmarks.measure import (
     COMPARED,
+    ONE_CORE,
     REPEATS,
     WFSTLM,
     WORK,
@@ -26,7 +27,7 @@ from benchmarks.measure import (
     row,
     run_by_cpu,
 )
-from benchmarks.sphinx_settings import ONE_CORE, Options, Setting, Tries, peer, wer_of
+from benchmarks.sphinx_settings import Options, Setting, Tries, peer, wer_of
 
 AN4, FOLDER = Path("exp/an4"), (WORK / "sphinx").resolve()
 DATA, DEV = AN4 / "data/test", AN4 / "data/dev"

@@ -18,8 +18,18 @@ import numpy as np
 import soundfile
 
 import wfstlm
-from benchmarks.measure import WORK, Command, heading, in_turn, printed, require, row, run_by_cpu
-from benchmarks.sphinx_settings import ONE_CORE, Setting, System, Tries, ours, peer
+from benchmarks.measure import (
+    ONE_CORE,
+    WORK,
+    Command,
+    heading,
+    in_turn,
+    printed,
+    require,
+    row,
+    run_by_cpu,
+)
+from benchmarks.sphinx_settings import Setting, System, Tries, ours, peer
 from wfstlm.hmm import english
 
 FOLDER = WORK / "english"

@@ -11,7 +11,6 @@ import wfstlm
 from benchmarks.measure import PEERS, WFSTLM, Command
 
 Options = dict[str, Any]
-ONE_CORE = ["taskset", "-c", "0"]
 
 # Its defaults, for each of its three passes.
 _WEIGHTS = {"lw": 6.5, "fwdflatlw": 8.5, "bestpathlw": 9.5}

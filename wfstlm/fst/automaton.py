@@ -34,9 +34,6 @@ def array_types(index: IndexType) -> dict[str, type]:
     }
 
 
-ARRAY_TYPES = array_types(np.int32)
-
-
 @dataclass(frozen=True, eq=False)
 class Automaton:
     """State q owns the arcs offsets[q]:offsets[q + 1], sorted by label. Costs are −ln p."""
@@ -66,7 +63,7 @@ class Automaton:
 
     @property
     def arrays(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ARRAY_TYPES}
+        return {name: getattr(self, name) for name in array_types(np.int32)}
 
     @property
     def is_wide(self) -> bool:

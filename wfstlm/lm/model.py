@@ -500,7 +500,9 @@ class Model(ComposableModel):
             if is_wlm and isinstance(self._parts, CompactParts | HashedParts):
                 self._require_undamaged()
                 wlm.write(path, self._parts)
-            elif isinstance(self._parts, ModelParts) and self._is_wide:
+            elif (
+                isinstance(self._parts, ModelParts) and next(automata(self._parts.grammar)).is_wide
+            ):
                 self._require_undamaged()
                 saving.write_model(path, self._parts, backoff, words, encoding)
             else:
@@ -538,10 +540,6 @@ class Model(ComposableModel):
     @cached_property
     def _fault(self) -> str | None:
         return checking.structural_fault(self._parts.grammar, len(self._parts.vocabulary))
-
-    @property
-    def _is_wide(self) -> bool:
-        return any(part.is_wide for part in automata(self._parts.grammar))
 
     @property
     def _whole(self) -> ModelParts:
